@@ -1,0 +1,47 @@
+"""The exceptions that bad input raises."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class InputError(ValueError):
+    """A file, setting or name cannot be used. ``problems`` lists each cause with its cure."""
+
+    def __init__(self, *problems: str) -> None:
+        super().__init__(*problems)
+        self.problems = problems
+
+    def __str__(self) -> str:
+        if len(self.problems) == 1:
+            return self.problems[0]
+        return f"{len(self.problems)} problems:" + "".join(f"\n  - {text}" for text in self.problems)
+
+
+class CaseError(InputError):
+    """The case cannot be read, solved or initialised."""
+
+
+class ConstraintError(InputError):
+    """No split meets the operators' constraints."""
+
+
+class Problems:
+    """Gathers input errors so that they are reported together."""
+
+    def __init__(self) -> None:
+        self._found: list[str] = []
+
+    def add(self, text: str) -> None:
+        self._found.append(text)
+
+    @contextmanager
+    def at(self, place: str) -> Iterator[None]:
+        """Record an `InputError` raised in the block under `place`, and go on."""
+        try:
+            yield
+        except InputError as error:
+            self._found += [f"{place}: {text}" for text in error.problems]
+
+    def raise_any(self) -> None:
+        if self._found:
+            raise InputError(*dict.fromkeys(self._found))

@@ -1,0 +1,1 @@
+"""Where to cut. Arrays only: nothing here imports ANDES."""

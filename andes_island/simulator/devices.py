@@ -1,0 +1,19 @@
+"""Which ANDES models play which part."""
+
+from typing import Any
+
+_GRID_FORMING = ("REGCV", "REGF")
+
+
+def present(system: Any, *groups: str) -> list[Any]:
+    return [model for group in groups for model in system.groups[group].models.values() if model.n]
+
+
+def machine_models(system: Any) -> list[Any]:
+    """Models whose devices hold an angle of their own, in the order of `Grid.machines`."""
+    forming = [model for model in present(system, "RenGen") if model.class_name.startswith(_GRID_FORMING)]
+    return present(system, "SynGen") + forming
+
+
+def follower_models(system: Any) -> list[Any]:
+    return [m for m in present(system, "RenGen", "DG") if not m.class_name.startswith(_GRID_FORMING)]

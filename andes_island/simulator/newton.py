@@ -1,0 +1,193 @@
+"""A trapezoidal `TDS.method` whose Newton iteration survives switching.
+
+ANDES solves power mismatch in polar form. That has a false root at V = 0 and converges badly when
+bus angles jump, as they do when a grid is split. Here the bus rows are those of current mismatch and
+voltages move in rectangular form, in which the network is linear. The equations, and so the true
+solution, are unchanged. Between events the factorisation is kept and the next point is predicted.
+"""
+
+from collections import deque
+from typing import Any
+
+import numpy as np
+from andes.routines.daeint import Trapezoid
+from kvxopt import klu, matrix, spmatrix
+
+from ..grid import Array
+from .equations import Equations, Step
+from .workarounds import freeze_dead_buses
+
+METHOD_NAME = "robust"
+
+_MAX_ITERATIONS = 30
+_CHATTER_ITERATION = 12
+_FAR = 0.1  # a voltage correction (pu or rad) beyond which the old matrix is no guide
+_SLOW = 0.25  # a convergence rate at which factorising again pays
+
+
+class _IterationMatrix:
+    """The factorised Newton matrix, on a sparsity pattern that never changes."""
+
+    def __init__(self, equations: Equations, dae: Any, buses: int) -> None:
+        self._dae = dae
+        size = dae.n + dae.m
+        diagonal = np.arange(size)
+        self._angle, self._magnitude = (dae.n + np.arange(buses) + offset for offset in (0, buses))
+        rows = np.r_[equations.rows, diagonal, self._angle, self._magnitude]
+        columns = np.r_[equations.columns, diagonal, self._magnitude, self._angle]
+        entries, slots = np.unique(columns * size + rows, return_inverse=True)
+        ends = np.cumsum([len(equations.rows), size, buses])
+        self._slots, self._diagonal, self._p_by_v, self._q_by_angle = np.split(slots, ends)
+        self._rows = entries % size
+        self._differential = self._rows < dae.n
+        self._matrix = spmatrix(1.0, matrix(self._rows), matrix(entries // size), (size, size))
+        self._ordering = klu.symbolic(self._matrix)
+        self._right = matrix(0.0, (size, 1))
+        self._solution = np.asarray(self._right)[:, 0]
+
+    def factorise(self, jacobian: Array, h: float, state: Array, mismatch: Array, fixed: Array) -> None:
+        values = np.bincount(self._slots, jacobian, minlength=len(self._rows))
+        values[self._differential] *= -h / 2
+        values[self._diagonal[: self._dae.n]] += self._dae.Tf
+        p, q, v = mismatch[self._angle], mismatch[self._magnitude], state[self._magnitude]
+        values[self._diagonal[self._angle]] += q
+        values[self._p_by_v] -= p / v
+        values[self._q_by_angle] -= p
+        values[self._diagonal[self._magnitude]] -= q / v
+        if len(fixed):
+            # The diagonal stays, so the row still serves when a limiter lets go.
+            diagonal = values[self._diagonal[fixed]]
+            is_fixed = np.zeros(len(state), bool)
+            is_fixed[fixed] = True
+            values[is_fixed[self._rows]] = 0
+            values[self._diagonal[fixed]] = np.where(diagonal == 0, 1.0, diagonal)
+        self._matrix.V = matrix(values)
+        self._factors = klu.numeric(self._matrix, self._ordering)
+
+    def solve(self, mismatch: Array) -> Array:
+        self._solution[:] = mismatch
+        klu.solve(self._matrix, self._ordering, self._factors, self._right)
+        return self._solution.copy()
+
+
+class RobustTrapezoid(Trapezoid):
+    """Set ``TDS.config.method = "robust"`` to use it in any System."""
+
+    def __init__(self, equations: Equations | None = None) -> None:
+        self._equations = equations
+        self._matrix: _IterationMatrix | None = None
+        self._factorised_for: float | None = None
+        self._history: deque[tuple[float, Array]] = deque(maxlen=3)
+        self._situation: object = None
+        self._frozen = np.empty(0, int)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return RobustTrapezoid, ()  # KLU's factors cannot be pickled, and need not be
+
+    def step(self, tds: Any) -> bool:
+        system, dae, h = tds.system, tds.system.dae, float(tds.h)
+        if h <= 0:
+            return False
+        if self._equations is None:
+            self._equations = Equations(system)
+        if self._matrix is None:
+            self._matrix = _IterationMatrix(self._equations, dae, system.Bus.n)
+        start, t = np.concatenate([dae.x, dae.y]), float(dae.t)
+        switched = self._situation != (situation := (tds._last_switch_t, system.conn._topo_version))
+        if switched:
+            self._situation, self._factorised_for = situation, None
+            self._equations.read_parameters()
+            self._frozen = dae.n + freeze_dead_buses(system)
+            self._history.clear()
+
+        step = Step(h, start[: dae.n], dae.f.copy())
+        with np.errstate(all="ignore"):
+            solved = self._iterate(tds, self._equations, self._matrix, step, start, self._predict(start, t, h))
+        if solved is None:
+            self._factorised_for = None
+            self._history.clear()
+            state, dae.f[:] = start, step.f0
+        else:
+            state, dae.f[:] = solved
+            self._history.append((t, state))
+        dae.x[:], dae.y[:] = state[: dae.n], state[dae.n :]
+        if type(self._equations) is Equations:
+            system.vars_to_models()
+        # ANDES shortens the next step after many iterations; ours are cheap and say nothing of accuracy.
+        tds.niter = 1
+        tds.converged = tds.last_converged = solved is not None
+        return solved is not None
+
+    def _predict(self, start: Array, t: float, h: float) -> Array:
+        """Extrapolates through the latest points, if they lie about a step apart."""
+        points: list[tuple[float, Array]] = []
+        later = t
+        for point in reversed(self._history):
+            if not (0.25 if points else 0.99) * h < later - point[0] < 4 * h:
+                break
+            points.append(point)
+            later = point[0]
+        guess = start.copy()
+        for time, state in points[1:]:
+            weight = 1.0
+            for other, _ in points:
+                if other != time:
+                    weight *= (t - other) / (time - other)
+            guess += weight * (state - start)
+        return guess
+
+    def _iterate(
+        self, tds: Any, equations: Equations, lu: _IterationMatrix, step: Step, start: Array, state: Array
+    ) -> tuple[Array, Array] | None:
+        """The state at the end of the step with its ``f``, or None if the iteration fails."""
+        dae, buses, tolerance = tds.system.dae, tds.system.Bus.n, tds.config.tol
+        angle, magnitude = slice(dae.n, dae.n + buses), slice(dae.n + buses, dae.n + 2 * buses)
+        if state[magnitude].min() <= 0:
+            state = start.copy()
+        refresh = self._factorised_for is None or abs(self._factorised_for - step.h) > 0.05 * step.h
+        last_size, last_change = np.inf, state
+        for step.iteration in range(_MAX_ITERATIONS):
+            mismatch, held = equations.residuals(state, step)
+            mismatch[: dae.n] = dae.Tf * (state[: dae.n] - step.x0) - step.h / 2 * (mismatch[: dae.n] + step.f0)
+            fixed = np.concatenate([held, self._frozen])
+            mismatch[fixed] = 0
+            for fresh in (True,) if refresh else (False, True):
+                if fresh:
+                    try:
+                        lu.factorise(equations.jacobian(state), step.h, state, mismatch, fixed)
+                    except ArithmeticError:
+                        return None
+                    self._factorised_for = step.h
+                change = lu.solve(mismatch)
+                change[fixed] = 0
+                # Measured against V itself, a slide towards V = 0 never looks like convergence.
+                change[magnitude] /= state[magnitude]
+                sizes = np.abs(change)
+                size, bus_size = sizes.max(), sizes[angle.start : magnitude.stop].max()
+                if size < last_size and bus_size < 3 * _FAR:
+                    break
+            if not np.isfinite(size):
+                return None
+
+            chattering = step.iteration >= _CHATTER_ITERATION and change @ last_change < 0
+            if chattering:
+                change /= 2
+            if bus_size > _FAR / 10:
+                factor = 1 - change[magnitude] - 1j * change[angle]
+                turned = state[angle] + np.angle(factor) - start[angle]
+                change[angle] = state[angle] - start[angle] - ((turned + np.pi) % (2 * np.pi) - np.pi)
+                change[magnitude] = 1 - np.abs(factor)
+            change[magnitude] *= state[magnitude]
+            state -= change
+
+            rate = size / last_size
+            converged = size < tolerance or (0 < rate < _SLOW and size * rate < tolerance / 4)
+            # A discontinuous block can leave no exact root. Like ANDES, go on once only it flips.
+            if converged or (chattering and bus_size < tolerance):
+                # The trapezoidal rule gives f without evaluating the models once more.
+                rates = 2 / step.h * dae.Tf * (state[: dae.n] - step.x0) - step.f0
+                rates[held] = 0
+                return state, rates
+            refresh = bus_size > _FAR or rate > _SLOW
+            last_size, last_change = size, change
+        return None

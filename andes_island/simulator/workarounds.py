@@ -1,0 +1,31 @@
+"""Faults of ANDES 2.0.0 that we work round. `tests/test_workarounds.py` shows each in stock ANDES."""
+
+from typing import Any
+
+import numpy as np
+
+from ..grid import Array, components
+from .devices import machine_models
+
+
+def mend_esdc1a(system: Any) -> None:
+    """ESDC1A replaces its limits but leaves its limiter on the deleted ones, which crashes `TDS.init`."""
+    model = system.ESDC1A
+    model.LA_lim.upper, model.LA_lim.lower = model.VRU, model.VRL
+
+
+def freeze_dead_buses(system: Any) -> Array:
+    """Tell ANDES to freeze exactly the buses that no source holds up; return their rows of ``y``.
+
+    ANDES freezes each bus that has no closed branch, and no other. A machine alone on its bus then
+    swings against a frozen voltage as if the grid were still there, and a dead area of several buses
+    has no solution in polar form.
+    """
+    first, second, closed = map(np.array, system.conn._collect_edges())
+    piece = components(system.Bus.n, first[closed != 0].astype(int), second[closed != 0].astype(int))
+    sources = [model.a.a[model.ue.v != 0] for model in (*machine_models(system), system.Slack) if model.n]
+    dead = np.flatnonzero(~np.isin(piece, piece[np.concatenate([np.empty(0, int), *sources])]))
+    bus = system.Bus
+    bus.islanded_a, bus.islanded_v, bus.n_islanded_buses = dead, bus.n + dead, len(dead)
+    system.conn._dirty = False  # or ANDES would undo this after the step
+    return np.r_[dead, bus.n + dead]

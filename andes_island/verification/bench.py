@@ -1,0 +1,115 @@
+"""The test bench: one disturbance, simulated once, against which any number of plans is tried."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..events import last_time
+from ..grid import Array, Grid
+from ..plan import Action, as_events
+from ..scenario import Scenario
+from ..simulator.simulation import EVENT_MARGIN, NoAnswerError, Position, Samples, Simulation
+from .criteria import Monitor, Traces, dead_loads
+from .relays import Relays
+from .verdict import Verdict
+
+# How long a run goes on once it has failed, to show by how much and which machines part.
+_AFTER_SLIP = 0.2
+_AFTER_FREQUENCY = 1.0
+_STEPS_BETWEEN_CHECKS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    actions: list[Action]  # with those of relays
+    grid: Grid  # after them
+    verdict: Verdict
+    traces: Traces
+    measures: list[dict[str, float | None]]
+    voltage: Array  # magnitude at each bus when the run ended
+    finished: bool  # it reached the horizon
+
+
+class Bench:
+    def __init__(self, simulation: Simulation, scenario: Scenario) -> None:
+        self._simulation, self._scenario = simulation, scenario
+        self._lead_ins: dict[tuple[float, float], tuple[list[Samples], Position | NoAnswerError]] = {}
+
+    def run(self, actions: Sequence[Action], step: float | None = None) -> Trial:
+        """Simulate `actions`, or with none the disturbance alone."""
+        scenario, settings, simulation = self._scenario, self._scenario.settings, self._simulation
+        step = step or settings.step
+        first = min((action.t for action in actions), default=scenario.action_time)
+        end = max((action.t for action in actions), default=first) + settings.horizon
+        grid = scenario.grid.after(as_events(actions))
+        samples, position = self._lead_in(first, step)
+        start = first if actions else last_time(scenario.disturbance) or 0.0
+        monitor = Monitor(grid, settings, samples[0], start)
+        for part in samples:
+            monitor.feed(part)
+        dead = dead_loads(grid, scenario.grid, settings, first)
+        done, failure = list(actions), None
+        try:
+            if isinstance(position, NoAnswerError):
+                raise position
+            simulation.resume(position, step)
+            simulation.schedule(as_events(actions))
+            self._follow(monitor, grid, done, first + _AFTER_FREQUENCY if dead else np.inf, end)
+        except NoAnswerError as error:
+            failure = str(error)
+
+        finished = failure is None and simulation.t >= end
+        traces, voltage = monitor.traces(), simulation.bus_voltage
+        final = grid.after(as_events(done[len(actions) :])) if len(done) > len(actions) else grid
+        violations = dead + monitor.violations_on_the_way(traces)
+        measures = monitor.measures(traces, voltage)
+        if finished:
+            violations += monitor.violations_at_the_end(traces, measures, final, voltage)
+        if violations:
+            verdict = Verdict("unstable", str(violations[0]), tuple(violations))
+        elif not finished:
+            verdict = Verdict("inconclusive", failure or "the simulation stopped early")
+        elif not grid.island_count:
+            verdict = Verdict("unstable", "no source is left: the whole grid is lost")
+        else:
+            verdict = Verdict("stable", f"every island meets every criterion until {end:g} s")
+        return Trial(done, final, verdict, traces, measures, np.abs(voltage), finished)
+
+    def confirm(self, trial: Trial) -> Trial:
+        """A stable trial stays so only if its actions also hold at half the time step."""
+        if not trial.verdict:
+            return trial
+        planned = [action for action in trial.actions if action.cause != "relay"]
+        second = self.run(planned, self._scenario.settings.step / 2).verdict
+        if second:
+            return trial
+        return replace(trial, verdict=replace(second, reason=f"at half the time step, {second.reason}"))
+
+    def _follow(self, monitor: Monitor, grid: Grid, done: list[Action], give_up: float, end: float) -> None:
+        simulation, stages = self._simulation, self._scenario.settings.relays
+        relays = Relays(stages, grid, self._scenario.may_shed) if stages else None
+        while simulation.t < min(end, give_up):
+            frequency = monitor.feed(simulation.advance(end, 1 if relays else _STEPS_BETWEEN_CHECKS))
+            if relays and (shedding := relays.observe(simulation.t, frequency)) and shedding[0].t < end:
+                done += shedding
+                simulation.schedule(as_events(shedding))
+            if monitor.slipped or monitor.off_frequency:
+                give_up = min(give_up, simulation.t + (_AFTER_SLIP if monitor.slipped else _AFTER_FREQUENCY))
+
+    def _lead_in(self, action_time: float, step: float) -> tuple[list[Samples], Position | NoAnswerError]:
+        """The run up to the last point that no action has touched."""
+        if (action_time, step) not in self._lead_ins:
+            simulation, moment = self._simulation, self._scenario.moment
+            simulation.resume(simulation.origin, step)
+            simulation.schedule(self._scenario.events)
+            samples = [simulation.present()]
+            try:
+                if moment:
+                    samples += simulation.run_to(moment.t)
+                    simulation.adopt(moment.x, moment.y, moment.f)
+                samples += simulation.run_to(action_time - EVENT_MARGIN)
+                self._lead_ins[action_time, step] = samples, simulation.mark()
+            except NoAnswerError as error:
+                self._lead_ins[action_time, step] = samples, error
+        return self._lead_ins[action_time, step]

@@ -1,0 +1,57 @@
+"""The outcome of a simulation."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Status = Literal["stable", "unstable", "inconclusive"]
+
+_UNITS = {
+    "synchronism": "degrees",
+    "frequency": "Hz",
+    "final frequency": "Hz",
+    "voltage": "pu",
+    "rocof": "Hz/s",
+    "loading": "of its rating",
+    "damping": "(ratio)",
+}
+
+
+@dataclass(frozen=True)
+class Violation:
+    """A criterion that `island` (numbered from 1; None for a dead area) first failed at time `t`.
+
+    `value` is the worst that was simulated.
+    """
+
+    island: int | None
+    criterion: str
+    t: float
+    value: float
+    limit: float
+    where: str = ""
+
+    def __str__(self) -> str:
+        place = f"island {self.island}" if self.island else "an area with no source"
+        amount = f"{self.value:.4g} {_UNITS[self.criterion]} against a limit of {self.limit:.4g}"
+        return f"{place} fails {self.criterion} at {self.t:.2f} s: {amount}" + f" ({self.where})" * bool(self.where)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """``stable``, ``unstable`` or ``inconclusive``, and why. It compares equal to that word."""
+
+    status: Status
+    reason: str
+    violations: tuple[Violation, ...] = ()
+
+    def __eq__(self, other: object) -> bool:
+        return vars(self) == vars(other) if isinstance(other, Verdict) else self.status == other
+
+    def __hash__(self) -> int:
+        return hash(self.status)
+
+    def __bool__(self) -> bool:
+        return self.status == "stable"
+
+    def __str__(self) -> str:
+        return self.status
