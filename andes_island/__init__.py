@@ -1,0 +1,25 @@
+"""Controlled islanding for ANDES. Importing this package gives every System an `Island` routine."""
+
+from .simulator import register as _register
+
+_register.check_andes()
+
+from .api import load_case  # noqa: E402
+from .errors import CaseError, ConstraintError, InputError  # noqa: E402
+from .result import Result  # noqa: E402
+from .routine import Island  # noqa: E402
+from .simulator.register import attach  # noqa: E402
+from .study.runner import run_study  # noqa: E402
+
+_register.register()
+
+__all__ = [
+    "CaseError",
+    "ConstraintError",
+    "InputError",
+    "Island",
+    "Result",
+    "attach",
+    "load_case",
+    "run_study",
+]

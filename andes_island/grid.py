@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import SuperLU, splu
 
+from .errors import CaseError
 from .events import Event, Idx, ScaleLoad, Toggle
 
 Array = np.ndarray[Any, Any]
@@ -200,10 +201,14 @@ class Grid:
         surplus = (before.buses.demand - self.buses.demand).real
         surplus += np.bincount(lines.bus1, lost, self.size) - np.bincount(lines.bus2, lost, self.size)
         weight = np.bincount(machines.bus, machines.inertia * machines.online, self.size) + 1e-9
-        surplus -= weight * (np.bincount(self.pieces, surplus) / np.bincount(self.pieces, weight))[self.pieces]
+        surplus -= (
+            weight * (np.bincount(self.pieces, surplus) / np.bincount(self.pieces, weight))[self.pieces]
+        )
         susceptance = np.abs(lines.admittance[:, 0, 1]) * lines.online
         angle = factorise(self.laplacian(susceptance, np.full(self.size, 1e-6))).solve(surplus * live)
-        return replace(self, branches=replace(lines, flow=flow + susceptance * (angle[lines.bus1] - angle[lines.bus2])))
+        return replace(
+            self, branches=replace(lines, flow=flow + susceptance * (angle[lines.bus1] - angle[lines.bus2]))
+        )
 
     def laplacian(self, weight: Array, grounding: Array) -> sparse.csc_array:
         """The matrix of a network with `weight` on each branch and `grounding` at each bus."""
@@ -236,4 +241,9 @@ def terminal_power(branches: Branches, voltage: Array) -> Array:
 
 def factorise(matrix: sparse.sparray) -> SuperLU:
     """Sparse LU with the ordering that suits a network's nearly symmetric pattern."""
-    return splu(sparse.csc_array(matrix), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=1e-3)
+    try:
+        return splu(sparse.csc_array(matrix), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=1e-3)
+    except RuntimeError:
+        raise CaseError(
+            "The network equations are singular. Check the case, or try --model classical."
+        ) from None

@@ -47,7 +47,9 @@ class _Index:
         found = self._positions[canonical(name)]
         exact = [i for i in found if str(self._idx[i]) == str(name).strip()] or found
         if len(exact) > 1:
-            raise InputError(f"Several of the case's {self._kind}s are called {name}. Rename one in the case.")
+            raise InputError(
+                f"Several of the case's {self._kind}s are called {name}. Rename one in the case."
+            )
         return exact[0]
 
 

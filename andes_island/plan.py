@@ -46,7 +46,43 @@ class Action:
             "shed_load": f"shed {self.mw:.1f} MW of load {self.idx} at bus {place}",
             "set_point": f"move the set point of {self.idx} at bus {place} by {self.mw:+.0f} MW",
         }[self.kind]
-        return text + {"plan": "", "relay": " (relay)", "disturbance": " (cut off by the disturbance)"}[self.cause]
+        return (
+            text
+            + {"plan": "", "relay": " (relay)", "disturbance": " (cut off by the disturbance)"}[self.cause]
+        )
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A switching sequence, in order of time."""
+
+    actions: tuple[Action, ...]
+
+    @property
+    def open_lines(self) -> list[Idx]:
+        """The idx of the lines that make the split."""
+        return [
+            action.idx for action in self.actions if action.kind == "open_line" and action.cause == "plan"
+        ]
+
+    @property
+    def load_lost_mw(self) -> float:
+        return sum(action.mw for action in self.actions if action.kind == "shed_load") + 0.0
+
+    @property
+    def generation_lost_mw(self) -> float:
+        """Units tripped and set points lowered."""
+        signs = {"trip_unit": 1, "set_point": -1}
+        return sum(max(signs.get(action.kind, 0) * action.mw, 0.0) for action in self.actions) + 0.0
+
+    def __str__(self) -> str:
+        return "\n".join(f"{action.t:.3f} s  {action}" for action in self.actions) or "no action"
+
+
+def cost_of(actions: Iterable[Action]) -> tuple[float, float, int]:
+    """Load lost, generation lost and lines opened: the order of preference."""
+    plan = Plan(tuple(actions))
+    return round(plan.load_lost_mw, 3), round(plan.generation_lost_mw, 3), len(plan.open_lines)
 
 
 def as_events(actions: Iterable[Action]) -> list[Event]:
@@ -67,12 +103,9 @@ class Moves:
         shed = frozenset((load, round(share, 3)) for load, share in self.shed.items())
         return self.open, self.trip, shed, frozenset((i, round(mw)) for i, mw in self.setpoint.items())
 
-    def cost(self, grid: Grid) -> tuple[float, float, int]:
-        """Load lost, generation lost and lines opened: the order of preference."""
-        load = sum(grid.load_mw[i] * share for i, share in self.shed.items())
-        generation = sum(max(grid.machines.power[i].real, 0) for i in self.trip)
-        generation -= sum(min(mw, 0) for mw in self.setpoint.values())
-        return round(float(load), 3), round(float(generation), 3), len(self.open)
+    def tripping(self, units: Iterable[int]) -> "Moves":
+        trip = self.trip | frozenset(units)
+        return Moves(self.open, trip, self.shed, {i: mw for i, mw in self.setpoint.items() if i not in trip})
 
     def actions(self, grid: Grid, t: float, cause: Cause = "plan") -> list[Action]:
         bus, lines, machines, loads = grid.buses.idx, grid.branches, grid.machines, grid.loads
@@ -89,7 +122,9 @@ class Moves:
         for i, mw in sorted(self.setpoint.items()):
             if governor := machines.governor[i]:
                 at, change = (bus[machines.bus[i]],), (float(mw * governor.per_mw), governor.setpoint)
-                actions.append(Action(t, "set_point", governor.model, governor.idx, at, float(mw), cause, *change))
+                actions.append(
+                    Action(t, "set_point", governor.model, governor.idx, at, float(mw), cause, *change)
+                )
         return actions
 
 

@@ -1,7 +1,7 @@
 """One question: a grid, a disturbance and the settings, with every name resolved."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -29,6 +29,8 @@ class Scenario:
     priority: Array  # of each load; infinite where it may not be shed
     moment: Moment | None = None  # where the user's own simulation stands
     now: float = 0.0
+    case_events: bool = False  # the disturbance includes the case's own events
+    later: tuple[Event, ...] = ()  # events of the user's simulation that come after the plan
 
     @cached_property
     def fallout(self) -> list[Action]:
@@ -46,6 +48,20 @@ class Scenario:
     @property
     def action_time(self) -> float:
         return round(max((last_time(self.disturbance) or 0.0) + self.settings.delay, self.now + EARLIEST), 9)
+
+    def standing_at(self, now: float, moment: Moment | None, by_hand: list[Event]) -> "Scenario":
+        """The scenario of a simulation that has run until `now`. The plan waits only for a fault to clear."""
+        events = sorted([*self.disturbance, *by_hand], key=lambda event: event.t)
+        settled = max(now, last_time(event for event in events if event.t <= now) or 0.0)
+        due = [event for event in events if event.t <= settled]
+        later = tuple(events[len(due) :])
+        # A line that an event will flip must stay as it is, or the event would close it again.
+        lines = self.intact.branches.position
+        flipped = {
+            lines[e.model, e.idx] for e in later if isinstance(e, Toggle) and (e.model, e.idx) in lines
+        }
+        constraints = replace(self.constraints, keep_closed=self.constraints.keep_closed | flipped)
+        return replace(self, disturbance=due, later=later, constraints=constraints, moment=moment, now=now)
 
     @property
     def may_shed(self) -> Array:
@@ -86,7 +102,9 @@ def resolve(grid: Grid, disturbance: list[Event], settings: Settings) -> Scenari
         with problems.at("references"):
             references.append(names.units(name)[0])
     if references and settings.islands not in (None, len(references)):
-        problems.add(f"references names {len(references)} machines for {settings.islands} islands. Name one each.")
+        problems.add(
+            f"references names {len(references)} machines for {settings.islands} islands. Name one each."
+        )
     priority = np.zeros(len(grid.loads))
     for name, level in settings.load_priority.items():
         with problems.at("load_priority"):
@@ -97,7 +115,9 @@ def resolve(grid: Grid, disturbance: list[Event], settings: Settings) -> Scenari
         settings.frequency_limits(grid.hertz)
     for stage in settings.relays:
         if stage.hz >= grid.hertz:
-            problems.add(f"relays: {stage.hz:g} Hz is not below this grid's nominal {grid.hertz:g} Hz. Lower it.")
+            problems.add(
+                f"relays: {stage.hz:g} Hz is not below this grid's nominal {grid.hertz:g} Hz. Lower it."
+            )
     problems.raise_any()
     return Scenario(grid, disturbance, settings, constraints, references, priority)
 
@@ -138,7 +158,9 @@ def trip_event(grid: Grid, names: Names, line: object, at: float) -> Toggle:
 
 def check_time(t: float) -> float:
     if not EARLIEST <= t <= MAX_TIME:
-        raise InputError(f"The time {t:g} s is out of range. Events happen from {EARLIEST:g} to {MAX_TIME:g} s.")
+        raise InputError(
+            f"The time {t:g} s is out of range. Events happen from {EARLIEST:g} to {MAX_TIME:g} s."
+        )
     return t
 
 
@@ -146,7 +168,9 @@ def check_tripped_once(events: list[Event]) -> None:
     tripped = [(event.model, event.idx) for event in events if isinstance(event, Toggle)]
     for device in tripped:
         if tripped.count(device) > 1:
-            raise InputError(f"{device[1]} is tripped twice, which would put it back in service. Trip it once.")
+            raise InputError(
+                f"{device[1]} is tripped twice, which would put it back in service. Trip it once."
+            )
 
 
 def _at_times(text: str, counts: tuple[int, ...], form: str) -> tuple[str, list[float]]:

@@ -108,7 +108,9 @@ class Criteria(Strict):
 
     def frequency_limits(self, hertz: float) -> tuple[float, float, float, float]:
         """``f_min, f_max, f_end_min, f_end_max`` for a grid of this nominal frequency."""
-        usual = (47.5, 51.5, 49.0, 51.0) if hertz == 50 else [f * (hertz / 60) for f in (58, 61.8, 59.3, 60.7)]
+        usual = (
+            (47.5, 51.5, 49.0, 51.0) if hertz == 50 else [f * (hertz / 60) for f in (58, 61.8, 59.3, 60.7)]
+        )
         given = (self.f_min, self.f_max, self.f_end_min, self.f_end_max)
         low, high, end_low, end_high = (mine or f for mine, f in zip(given, usual, strict=True))
         if not (low < hertz < high and end_low < hertz < end_high):
@@ -161,6 +163,7 @@ class Settings(ConstraintSettings, Criteria):
     time_limit: float = _setting(30.0, "time limit of the exact solver, s", gt=0)
     bound: bool = _setting(False, "also bound the cut on the exact objective")
 
+    assume_machines: bool = _setting(False, "give typical machine data to generators that have none")
     fault: NameList = _setting((), "bus faults, each BUS@ON:OFF or BUS@ON:OFF:XF")
     trip: NameList = _setting((), "line trips, each LINE@T")
     case_events: Annotated[bool | None, Auto] = _setting(
@@ -181,9 +184,30 @@ class Settings(ConstraintSettings, Criteria):
     )
     latest: bool = _setting(False, "also find the latest time at which the plan still holds")
 
+    @classmethod
+    def from_config(cls, values: Mapping[str, Any]) -> "Settings":
+        return validate(
+            cls, {key: value for key, value in values.items() if key != "linsolve"}
+        )  # every routine has it
+
+    @property
+    def corrects(self) -> bool:
+        return self.method == "auto" if self.correct is None else self.correct
+
     def changed(self) -> dict[str, Any]:
         """The settings that differ from their defaults."""
         return self.model_dump(mode="json", exclude_defaults=True)
+
+
+def as_config(default: Any) -> Any:
+    """A default as an rc file can hold it."""
+    if default is None:
+        return "auto"
+    return "" if default in ((), {}) else int(default) if isinstance(default, bool) else default
+
+
+def name_list(value: Any) -> list[str]:
+    return [str(name) for name in _items(value)]
 
 
 _M = TypeVar("_M", bound=BaseModel)

@@ -20,6 +20,11 @@ class Constraints:
     black_start: frozenset[int] = frozenset()
     min_inertia: float = 0.0
 
+    @property
+    def couples_islands(self) -> bool:
+        """Whether there is more to meet than which lines may be cut."""
+        return bool(self.together or self.apart or self.black_start or self.min_inertia)
+
     def locked(self, grid: Grid) -> Array:
         """The branches that stay closed."""
         lines = grid.branches

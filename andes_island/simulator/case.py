@@ -4,9 +4,9 @@ import logging
 import os
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -32,11 +32,26 @@ class Case:
     config: dict[str, dict[str, Any]]
     circuits: list[str] = field(default_factory=list)  # of the lines, where the file names them
     findings: list[Finding] = field(default_factory=list)
+    incomplete: list[Idx] = field(default_factory=list)  # buses of units whose main models were left out
     assumed: str | None = None  # the machine data that was assumed
+    settings: dict[str, Any] = field(default_factory=dict)  # Island's config, as rc file and case give it
 
     def rows(self, model: str) -> Iterator[dict[str, Any]]:
         table = self.tables.get(model, {})
         return (dict(zip(table, values, strict=True)) for values in zip(*table.values(), strict=True))
+
+    def without(self, *models: str) -> "Case":
+        return replace(
+            self, tables={name: table for name, table in self.tables.items() if name not in models}
+        )
+
+    def with_rows(self, model: str, rows: list[dict[str, Any]]) -> "Case":
+        """ANDES gives a parameter its default where a row has None."""
+        rows = [*self.rows(model), *rows]
+        table = {
+            key: [row.get(key) for row in rows] for key in dict.fromkeys(key for row in rows for key in row)
+        }
+        return replace(self, tables={**self.tables, model: table}) if rows else self
 
 
 @contextmanager
@@ -117,19 +132,26 @@ def _as_given(model: Any, parameter: Any) -> list[Any]:
     return [_plain(value) for value in values]
 
 
-def build(case: Case, fault_buses: Sequence[Idx]) -> Any:
-    """A System with a solved power flow, no timed event, and an idle `Fault` at each of `fault_buses`."""
-    options = [f"{name}.{key}={value}" for name, section in case.config.items() for key, value in section.items()]
+def assemble(case: Case) -> Any:
+    """A System that is set up."""
+    options = [
+        f"{name}.{key}={value}" for name, section in case.config.items() for key, value in section.items()
+    ]
     with andes_at_work("setting the case up") as said:
         system = new_system(default_config=True, config_option=options)
+        mend_esdc1a(system)
         for model in case.tables:
-            if model not in EVENT_MODELS:
-                for row in case.rows(model):
-                    system.add(model, row)
-        for bus in fault_buses:
-            system.add("Fault", bus=bus, tf=-1.0)
+            for row in case.rows(model):
+                system.add(model, row)
         if not system.setup():
             raise CaseError(f"ANDES cannot set the case up: {' '.join(' '.join(said[-2:]).split())[:400]}")
+    return system
+
+
+def build(case: Case, faults: bool) -> Any:
+    """A System with a solved power flow and no timed event. With `faults`, each bus has an idle `Fault`."""
+    idle = [{"bus": row["idx"], "tf": -1.0} for row in case.rows("Bus") if faults]
+    system = assemble(case.without(*EVENT_MODELS).with_rows("Fault", idle))
     with andes_at_work("solving the power flow"):
         converged = system.PFlow.run()
     if not converged or not np.isfinite(system.dae.y).all():
@@ -145,7 +167,6 @@ def build(case: Case, fault_buses: Sequence[Idx]) -> Any:
 def initialise(system: Any) -> None:
     if system.TDS.initialized:
         return
-    mend_esdc1a(system)
     system.TDS.config.criteria = system.TDS.config.test_init = 0
     with andes_at_work("initialising the dynamic models"):
         system.TDS.init()
@@ -161,7 +182,9 @@ def own_events(case: Case, system: Any) -> list[Event]:
     def model_of(row: dict[str, Any]) -> str:
         owner = system.__dict__.get(row["model"])
         if row["dev"] not in getattr(owner, "uid", ()):
-            raise CaseError(f"An event of the case names {row['model']} {row['dev']}, which it does not hold.")
+            raise CaseError(
+                f"An event of the case names {row['model']} {row['dev']}, which it does not hold."
+            )
         return (owner.idx2model(row["dev"]) if row["model"] in system.groups else owner).class_name
 
     def due(model: str, time: str = "t") -> list[dict[str, Any]]:
@@ -174,7 +197,9 @@ def own_events(case: Case, system: Any) -> list[Event]:
     for row in due("Alter"):
         # A random change takes its mean, since a verdict must be repeatable.
         amount = (row["lb"] + row["ub"]) / 2 if row["rand"] else row["amount"]
-        events.append(Alter(row["t"], model_of(row), row["dev"], row["src"], row["method"], amount, row["attr"]))
+        events.append(
+            Alter(row["t"], model_of(row), row["dev"], row["src"], row["method"], amount, row["attr"])
+        )
     series = system.TimeSeries
     for i, row in enumerate(case.rows("TimeSeries")):
         if row["u"] and row["mode"] == 1:

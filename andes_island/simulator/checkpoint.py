@@ -17,7 +17,11 @@ class Checkpoint:
         blocks = []
         for model in system.exist.pflow_tds.values():
             arrays += [parameter.v for parameter in model.num_params.values()]
-            for item in (*model.services.values(), *model.services_ext.values(), *model.services_ops.values()):
+            for item in (
+                *model.services.values(),
+                *model.services_ext.values(),
+                *model.services_ops.values(),
+            ):
                 if type(item) in (ConstService, PostInitService):
                     arrays.append(item.v)
                 else:
@@ -25,7 +29,14 @@ class Checkpoint:
             blocks += model.discrete.values()
         # Blocks with a memory also rebind their attributes, so those are put back too.
         self._attributes = [
-            (block, {key: value for key, value in vars(block).items() if isinstance(value, (np.ndarray, *_SCALARS))})
+            (
+                block,
+                {
+                    key: value
+                    for key, value in vars(block).items()
+                    if isinstance(value, (np.ndarray, *_SCALARS))
+                },
+            )
             for block in blocks
         ]
         arrays += [value for _, attributes in self._attributes for value in attributes.values()]

@@ -31,7 +31,9 @@ def extract(system: Any, circuits: Sequence[str] = ()) -> Grid:
     for model in present(system, "StaticShunt"):
         g, b = (model.geff, model.beff) if hasattr(model, "beff") else (model.g, model.b)
         np.add.at(shunt, _at(model), (g.v + 1j * b.v) * model.ue.v)
-    xy = np.array([[c if isinstance(c, int | float) else 0 for c in axis.v] for axis in (bus.xcoord, bus.ycoord)])
+    xy = np.array(
+        [[c if isinstance(c, int | float) else 0 for c in axis.v] for axis in (bus.xcoord, bus.ycoord)]
+    )
     buses = Buses(_idx(bus), bus.Vn.v.copy(), list(bus.area.v), voltage, demand, shunt, xy.T.astype(float))
     branches = replace(branches, flow=(sent[:, 0] - sent[:, 1]) / 2)
     return Grid(buses, branches, _machines(system), _loads(system), _plants(system), mva, _hertz(system))
@@ -111,7 +113,11 @@ def _swing_data(model: Any) -> tuple[Array, Array, Array]:
         return model.M.v, model.xd1.v, model.D.v
     if hasattr(model, "wdrp"):
         # Droop through a lag behaves as a swing equation with M = lag / droop.
-        return (model.mf.v if hasattr(model, "mf") else model.Tr.v / model.wdrp.v), model.xf.v, 1 / model.wdrp.v
+        return (
+            (model.mf.v if hasattr(model, "mf") else model.Tr.v / model.wdrp.v),
+            model.xf.v,
+            1 / model.wdrp.v,
+        )
     if hasattr(model, "M"):
         return model.M.v, model.xs.v, model.D.v + model.kw.v
     return np.full(model.n, _STIFF), model.xs.v, np.full(model.n, _STIFF)
@@ -123,7 +129,9 @@ def _governor_data(model: Any) -> tuple[Array, Array, Array, Array]:
     if name in ("IEEEG1", "IEESGO"):
         return (model.K if name == "IEEEG1" else model.K1).v, model.PMIN.v, model.PMAX.v, one
     if name.startswith("HYGOV"):
-        droop, *gates = (model.Rperm, model.PMIN, model.PMAX) if name == "HYGOV4" else (model.R, model.GMIN, model.GMAX)
+        droop, *gates = (
+            (model.Rperm, model.PMIN, model.PMAX) if name == "HYGOV4" else (model.R, model.GMIN, model.GMAX)
+        )
         low, high = (model.At.v * (gate.v - model.qNL.v) for gate in gates)
         return model.At.v / droop.v, low, high, droop.v / model.At.v
     if name == "TG2":
@@ -145,7 +153,9 @@ def _machines(system: Any) -> Machines:
     position = {idx: i for i, idx in enumerate(devices["idx"]) if not inverter[i]}
     for model in present(system, "TurbineGov"):
         setpoint = "pref0" if model.class_name == "TG2" else "paux0"
-        for idx, syn, on, *data in zip(_idx(model), model.syn.v, model.u.v, *_governor_data(model), strict=True):
+        for idx, syn, on, *data in zip(
+            _idx(model), model.syn.v, model.u.v, *_governor_data(model), strict=True
+        ):
             if on:
                 i = position[syn]
                 gain[i], p_min[i], p_max[i] = data[0] * mva, max(data[1], 0) * mva, data[2] * mva
@@ -170,7 +180,9 @@ def _loads(system: Any) -> Loads:
     v = system.Bus.v.v[bus]
     # Outside its voltage limits the power flow turns a load into an impedance.
     scale = (v / np.clip(v, pq.vmin.v, pq.vmax.v)) ** 2 if pq.config.pq2z else 1
-    replaced = {idx for model in present(system, "DynLoad") for idx, u in zip(model.pq.v, model.u.v, strict=True) if u}
+    replaced = {
+        idx for model in present(system, "DynLoad") for idx, u in zip(model.pq.v, model.u.v, strict=True) if u
+    }
     return Loads(
         **_devices([pq]),
         bus=bus,

@@ -102,7 +102,9 @@ class RobustTrapezoid(Trapezoid):
 
         step = Step(h, start[: dae.n], dae.f.copy())
         with np.errstate(all="ignore"):
-            solved = self._iterate(tds, self._equations, self._matrix, step, start, self._predict(start, t, h))
+            solved = self._iterate(
+                tds, self._equations, self._matrix, step, start, self._predict(start, t, h)
+            )
         if solved is None:
             self._factorised_for = None
             self._history.clear()
@@ -148,7 +150,9 @@ class RobustTrapezoid(Trapezoid):
         last_size, last_change = np.inf, state
         for step.iteration in range(_MAX_ITERATIONS):
             mismatch, held = equations.residuals(state, step)
-            mismatch[: dae.n] = dae.Tf * (state[: dae.n] - step.x0) - step.h / 2 * (mismatch[: dae.n] + step.f0)
+            mismatch[: dae.n] = dae.Tf * (state[: dae.n] - step.x0) - step.h / 2 * (
+                mismatch[: dae.n] + step.f0
+            )
             fixed = np.concatenate([held, self._frozen])
             mismatch[fixed] = 0
             for fresh in (True,) if refresh else (False, True):

@@ -65,6 +65,11 @@ class Simulation:
         self._angle, self._speed, self._speed_scale, self._speed_offset = _machine_addresses(system)
         self.origin = self.mark()
 
+    def use(self, solver: str) -> None:
+        if solver != self._solver:
+            self._solver = solver
+            self._choose_method()
+
     def _choose_method(self) -> None:
         if self._solver == "stock":
             self._system.TDS.method = Trapezoid()
@@ -88,7 +93,7 @@ class Simulation:
     def mark(self) -> Position:
         return Position(Checkpoint(self._system), tuple(self._events), tuple(self._stops), self._before_fault)
 
-    def resume(self, position: Position, step: float) -> None:
+    def resume(self, position: Position, step: float = 1 / 30) -> None:
         position.checkpoint.restore()
         self._events, self._stops = list(position.events), list(position.stops)
         self._before_fault, self._step, self._h = position.before_fault, step, step
@@ -185,7 +190,9 @@ class Simulation:
     def _alter(self, event: Alter) -> None:
         model = self._system.models[event.model]
         if not hasattr(model.__dict__.get(event.src), event.attr):
-            raise CaseError(f"An event of the case alters {event.src} of {event.model}, which has no such field.")
+            raise CaseError(
+                f"An event of the case alters {event.src} of {event.model}, which has no such field."
+            )
         old = model.get(event.src, event.idx, event.attr)
         new = _METHODS[event.method](old, event.amount) if event.method in _METHODS else event.amount
         model.set(event.src, event.idx, new, attr=event.attr)
@@ -202,7 +209,7 @@ class Simulation:
         admittance = np.zeros(device.n, complex)
         for fault in self._events:
             if isinstance(fault, Fault) and fault.t <= t and (fault.clear is None or t < fault.clear):
-                admittance[device.bus.v.index(fault.bus)] += 1 / complex(fault.rf, fault.xf)
+                admittance[self._system.Bus.idx2uid(fault.bus)] += 1 / complex(fault.rf, fault.xf)
         device.uf.v[:], device.gf.v[:], device.bf.v[:] = admittance != 0, admittance.real, admittance.imag
 
     def _after_switching(self) -> None:
@@ -216,8 +223,15 @@ class Simulation:
 
 def _switched_parameters(system: Any) -> set[int]:
     """The ``id`` of each parameter that our own events change."""
-    items = [system.Fault.uf, system.Fault.gf, system.Fault.bf, *(getattr(system.PQ, name) for name in LOAD_FIELDS)]
-    items += [getattr(model, name, None) for model in present(system, "TurbineGov") for name in ("paux0", "pref0")]
+    items = [
+        system.Fault.uf,
+        system.Fault.gf,
+        system.Fault.bf,
+        *(getattr(system.PQ, name) for name in LOAD_FIELDS),
+    ]
+    items += [
+        getattr(model, name, None) for model in present(system, "TurbineGov") for name in ("paux0", "pref0")
+    ]
     items += [status for model in system.exist.pflow_tds.values() for status in (model.u, model.ue)]
     return {id(item) for item in items if item is not None}
 

@@ -18,6 +18,7 @@ from .verdict import Verdict
 _AFTER_SLIP = 0.2
 _AFTER_FREQUENCY = 1.0
 _STEPS_BETWEEN_CHECKS = 8
+_LATEST_RESOLUTION = 0.0051
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +42,9 @@ class Bench:
         scenario, settings, simulation = self._scenario, self._scenario.settings, self._simulation
         step = step or settings.step
         first = min((action.t for action in actions), default=scenario.action_time)
-        end = max((action.t for action in actions), default=first) + settings.horizon
-        grid = scenario.grid.after(as_events(actions))
+        events = [*as_events(actions), *scenario.later]
+        end = max(first, last_time(events) or first) + settings.horizon
+        grid = scenario.grid.after(events)
         samples, position = self._lead_in(first, step)
         start = first if actions else last_time(scenario.disturbance) or 0.0
         monitor = Monitor(grid, settings, samples[0], start)
@@ -86,6 +88,27 @@ class Bench:
             return trial
         return replace(trial, verdict=replace(second, reason=f"at half the time step, {second.reason}"))
 
+    def latest_time(self, trial: Trial) -> float:
+        """How late the stable `trial`'s plan may start, to 5 ms and at most a horizon late.
+
+        Found by doubling the delay and then bisecting, so it is the end of the first window that holds.
+        """
+        planned = [action for action in trial.actions if action.cause != "relay"]
+        limit = self._scenario.settings.horizon
+
+        def holds(delay: float) -> bool:
+            return bool(
+                self.confirm(self.run([replace(a, t=round(a.t + delay, 6)) for a in planned])).verdict
+            )
+
+        good, bad = 0.0, min(0.04, limit)
+        while good < limit and holds(bad):
+            good, bad = bad, min(2 * bad, limit)
+        while bad - good > _LATEST_RESOLUTION:
+            middle = (good + bad) / 2
+            good, bad = (middle, bad) if holds(middle) else (good, middle)
+        return round(min(action.t for action in planned) + good, 6)
+
     def _follow(self, monitor: Monitor, grid: Grid, done: list[Action], give_up: float, end: float) -> None:
         simulation, stages = self._simulation, self._scenario.settings.relays
         relays = Relays(stages, grid, self._scenario.may_shed) if stages else None
@@ -102,7 +125,7 @@ class Bench:
         if (action_time, step) not in self._lead_ins:
             simulation, moment = self._simulation, self._scenario.moment
             simulation.resume(simulation.origin, step)
-            simulation.schedule(self._scenario.events)
+            simulation.schedule([*self._scenario.events, *self._scenario.later])
             samples = [simulation.present()]
             try:
                 if moment:

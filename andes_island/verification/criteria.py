@@ -111,7 +111,9 @@ class Monitor:
         grid, after = self._grid, traces.t >= min(self._start, traces.t[-1])
         t, lines = traces.t[after], grid.branches
         rated = np.flatnonzero(lines.online & (lines.rating > 0))
-        loading = np.abs(terminal_power(lines, voltage)[rated]).max(axis=1) * grid.base_mva / lines.rating[rated]
+        loading = (
+            np.abs(terminal_power(lines, voltage)[rated]).max(axis=1) * grid.base_mva / lines.rating[rated]
+        )
         window = t[t >= t[0] + _ROCOF_WINDOW]
         found = []
         for k, members in enumerate(self._members):

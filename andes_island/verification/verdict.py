@@ -33,7 +33,9 @@ class Violation:
     def __str__(self) -> str:
         place = f"island {self.island}" if self.island else "an area with no source"
         amount = f"{self.value:.4g} {_UNITS[self.criterion]} against a limit of {self.limit:.4g}"
-        return f"{place} fails {self.criterion} at {self.t:.2f} s: {amount}" + f" ({self.where})" * bool(self.where)
+        return f"{place} fails {self.criterion} at {self.t:.2f} s: {amount}" + f" ({self.where})" * bool(
+            self.where
+        )
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,75 @@
+"""The slowest electromechanical modes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, eigs
+
+from ..grid import Array
+from .stiffness import Stiffness
+
+MOST_AUTO_ISLANDS = 6
+
+_DENSE_UP_TO = 200  # machines
+_SHIFT = 0.05  # 1/s^2; the eigenvalues are zero and below
+
+
+@dataclass(frozen=True, eq=False)
+class Modes:
+    """Slowest first. The first `pieces` are the common motions of the grid's separate parts."""
+
+    machines: Array
+    values: Array  # eigenvalues of M^-1 K
+    shapes: Array  # real, of unit length; a row for each machine
+    pieces: int
+
+    @property
+    def hertz(self) -> Array:
+        return np.sqrt(np.abs(self.values)) / (2 * np.pi)
+
+    def natural_count(self) -> int:
+        """The number of islands at the widest gap, ``|lambda[r+1]| / |lambda[r]|``, that splits something."""
+        size = np.abs(self.values[: self.pieces + MOST_AUTO_ISLANDS]) + 1e-12
+        gaps = size[self.pieces + 1 :] / size[self.pieces : -1]
+        return self.pieces + 1 + (int(gaps.argmax()) if len(gaps) else 0)
+
+
+def slow_modes(stiffness: Stiffness, piece: Array, count: int) -> Modes:
+    """Up to `count` modes. `piece` labels the connected part of the grid that holds each machine."""
+    size = len(piece)
+    inverse = stiffness.inverse(_SHIFT) if size > _DENSE_UP_TO else None
+    found = []
+    # One part at a time, since an iterative solver may miss a repeated zero.
+    for label in np.unique(piece):
+        members = np.flatnonzero(piece == label)
+
+        def spread(part: Array, members: Array = members) -> Array:
+            whole = np.zeros((size, *part.shape[1:]))
+            whole[members] = part
+            return whole
+
+        if inverse is None or len(members) <= count + 3:
+            values, vectors = np.linalg.eig(stiffness.times(spread(np.eye(len(members))))[members])
+        else:
+            operator = LinearOperator(
+                (len(members),) * 2, lambda v, m=members: inverse(spread(v))[m], dtype=float
+            )
+            start = np.random.default_rng(0).normal(size=len(members))
+            values, vectors = eigs(operator, count + 1, v0=start, tol=1e-10)
+            values = 1 / values + _SHIFT
+        order = np.lexsort((-values.imag, np.abs(values)))[:count]
+        found += [
+            (rank > 0, values[i], spread(_real_shape(values[i], vectors[:, i])))
+            for rank, i in enumerate(order)
+        ]
+    found.sort(key=lambda mode: (mode[0], abs(mode[1])))
+    pieces = len(np.unique(piece))
+    _, values, shapes = zip(*found[: max(count, pieces)], strict=True)
+    return Modes(stiffness.machines, np.array(values), np.array(shapes).T, pieces)
+
+
+def _real_shape(value: complex, vector: Array) -> Array:
+    """A complex pair spans a real plane: its long axis stands for the first mode, its short for the second."""
+    turned = vector * np.exp(-0.5j * np.angle(vector @ vector))
+    shape = turned.imag if value.imag < 0 else turned.real
+    return shape / np.linalg.norm(shape)

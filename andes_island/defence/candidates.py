@@ -1,0 +1,142 @@
+"""Cuts worth trying: around the machines that break away, and between the slowly coherent groups."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..coherency.references import Coherency
+from ..coherency.swing import breakaways, group_coherency, heading, swing_groups
+from ..errors import ConstraintError
+from ..grid import Array, Grid
+from ..partition import submodular
+from ..partition.mincut import connect, separate
+from ..partition.problem import Problem
+from ..partition.splitter import Splitter
+from ..plan import Moves, as_events
+from ..scenario import Scenario
+from ..verification.bench import Trial
+
+_BALANCES = (0.0, 0.6, 1.0, 1.6)
+_ROUNDS = 3  # of the exact solver, which must not cost more than the simulations that it saves
+_EXACT_UP_TO = 500  # nodes
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    moves: Moves
+    origin: str
+    doubt: float = 0.0  # counts against it in the ranking, beside the screen's risk
+    parted: frozenset[int] = frozenset()  # the machines that it cuts off or trips for breaking away
+
+
+class Proposer:
+    def __init__(self, scenario: Scenario, splitter: Splitter) -> None:
+        self._scenario, self._splitter = scenario, splitter
+        self._proposed: set[tuple[frozenset[int], ...]] = set()
+
+    def slow(self, doubt: float, thorough: bool, trip: frozenset[int] = frozenset()) -> Iterator[Candidate]:
+        """Cuts by slow coherency. The `thorough` ones take longer to find."""
+        splitter = self._splitter
+        natural, least = splitter.count, splitter.modes.pieces + 1
+        others = () if splitter.asked else range(least, min(least + 2, len(splitter.modes.values)))
+        for count in dict.fromkeys([natural, *others]):
+            try:
+                coherency = splitter.coherency(count)
+                spectral = splitter.split("spectral", count).cut if thorough else None
+            except ConstraintError:
+                if count == natural:
+                    raise
+                continue
+            if spectral is not None:
+                yield Candidate(Moves(spectral, trip), "spectral clustering", doubt)
+            for cut, method in self._cuts(splitter.grid, coherency, thorough):
+                yield Candidate(Moves(cut, trip), f"{method}, slow coherency", doubt)
+
+    def after_slip(self, failed: Candidate, trial: Trial, thorough: bool = False) -> Iterator[Candidate]:
+        """Answers to the first loss of synchronism in `trial`, if it had one."""
+        slip = next((v for v in trial.verdict.violations if v.criterion == "synchronism"), None)
+        if slip is None or slip.island is None:
+            return
+        grid, traces, moves = trial.grid, trial.traces, failed.moves
+        members = np.flatnonzero(grid.machines.online & (grid.islands[grid.machines.bus] == slip.island - 1))
+        row = np.searchsorted(traces.t, slip.t)
+        angle = heading(traces.swing[row, members], traces.speed[row, members], grid.hertz)
+        for rank, mask in enumerate(breakaways(angle, grid.machines.inertia[members], 3)):
+            group, doubt = frozenset(members[mask].tolist()), failed.doubt + 0.25 * rank
+            parted = failed.parted | group
+            yield Candidate(
+                Moves(moves.open, moves.trip | group), "trip the machines that break away", doubt, parted
+            )
+            yield from self._around(group, Moves(moves.open, moves.trip), doubt, parted, thorough)
+            if moves.open or moves.trip:
+                yield from self._around(parted, Moves(), doubt, parted, thorough)
+            if moves.open and rank == 0:
+                yield Candidate(Moves(trip=parted), "trip the machines that break away", doubt, parted)
+                yield from self._around(group, Moves(), doubt + 0.25, group, thorough)
+        if not moves.open and len(members) == grid.machines.online.sum() > (
+            count := self._splitter.asked or 3
+        ):
+            coherency = group_coherency(members, swing_groups(angle, count), grid.machines.inertia[members])
+            for cut, method in self._cuts(self._splitter.grid, coherency, thorough):
+                yield Candidate(
+                    Moves(cut, moves.trip), f"{method}, swing groups", failed.doubt + 0.2, failed.parted
+                )
+
+    def _around(
+        self, group: frozenset[int], done: Moves, doubt: float, parted: frozenset[int], thorough: bool
+    ) -> Iterator[Candidate]:
+        """Cuts that part `group` from the rest, on top of what is `done` already."""
+        key = (group, done.open, done.trip, frozenset([thorough]))
+        if key in self._proposed:
+            return
+        self._proposed.add(key)
+        splitter = self._splitter
+        grid = splitter.grid.after(
+            as_events(
+                Moves(done.open - self._scenario.constraints.must_open, done.trip).actions(splitter.grid, 0)
+            )
+        )
+        machines = np.flatnonzero(grid.machines.online)
+        groups = np.where(np.isin(machines, list(group)), 1, 0) + 2 * grid.pieces[grid.machines.bus[machines]]
+        missing = (splitter.asked or 0) - len(np.unique(groups))
+        if missing < 0 and splitter.asked:
+            return
+        if missing > 0:  # the slow modes divide the rest
+            slow = splitter.coherency_of_any(missing + splitter.modes.pieces)
+            groups = np.where(groups % 2, -1, slow.groups[np.isin(slow.machines, machines)])
+        starter = np.isin(machines, list(self._scenario.constraints.black_start))
+        weight = grid.machines.inertia[machines] * (1 + 1e6 * starter)
+        coherency = group_coherency(machines, np.unique(groups, return_inverse=True)[1], weight)
+        for cut, method in self._cuts(grid, coherency, thorough):
+            yield Candidate(Moves(done.open | cut, done.trip), f"{method}, swing groups", doubt, parted)
+
+    def _cuts(self, grid: Grid, coherency: Coherency, thorough: bool) -> Iterator[tuple[frozenset[int], str]]:
+        problem = self._splitter.pose(coherency, grid)
+        if problem is None:
+            return
+        seen = set()
+        for labels, method in self._thorough(problem) if thorough else self._quick(problem):
+            if labels is not None and (key := labels.tobytes()) not in seen:
+                seen.add(key)
+                if (allowed := self._splitter.comply(problem, labels, _ROUNDS)) is not None:
+                    yield problem.cut(grid, allowed), method
+
+    def _quick(self, problem: Problem) -> Iterator[tuple[Array | None, str]]:
+        capacity = problem.flow + 0.05 * np.median(problem.flow) * problem.lines
+        for balance in _BALANCES:
+            labels, method = separate(problem, capacity, balance), "balanced cut" if balance else "least flow"
+            yield connect(problem, labels, problem.roots), method
+            if not self._splitter.asked:  # a group that lies in several places may make several islands
+                yield connect(problem, labels, np.flatnonzero(problem.inertia)), method
+
+    def _thorough(self, problem: Problem) -> Iterator[tuple[Array | None, str]]:
+        settings = self._scenario.settings
+        for xi in (settings.xi, 100 * settings.xi):
+            restarts = min(settings.restarts, 20)
+            yield (
+                submodular.solve(problem, xi, settings.epsilon, restarts, settings.seed),
+                f"submodular (xi {xi:g})",
+            )
+        if problem.size <= _EXACT_UP_TO:
+            yield self._splitter.optimise(problem, _ROUNDS).labels, "exact"

@@ -1,0 +1,83 @@
+"""Static estimates of what a plan does to each island. They rank plans; only simulation judges them."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse.linalg import SuperLU
+
+from ..grid import Array, Grid, factorise, terminal_power
+from ..plan import Moves, as_events
+from ..scenario import Scenario
+from ..verification.criteria import voltage_limits
+
+
+class Screen:
+    def __init__(self, scenario: Scenario, moves: Moves) -> None:
+        self._scenario, self.moves = scenario, moves
+        self.grid = scenario.grid.after(as_events(moves.actions(scenario.grid, 0.0)))
+        self.setpoint = np.zeros(len(self.grid.machines))
+        self.setpoint[list(moves.setpoint)] = list(moves.setpoint.values())
+
+    def members(self, island: int) -> Array:
+        machines = self.grid.machines
+        return np.flatnonzero(machines.online & (self.grid.islands[machines.bus] == island))
+
+    @cached_property
+    def mismatch(self) -> Array:
+        """Complex power left over at each bus if every closed branch kept its pre-disturbance flow."""
+        grid = self.grid
+        left = -grid.buses.demand
+        sent = terminal_power(grid.branches, grid.buses.voltage) * grid.base_mva
+        sent[~grid.branches.switchable] = np.outer(
+            self._scenario.intact.branches.flow[~grid.branches.switchable], [1, -1]
+        )
+        np.subtract.at(left, np.c_[grid.branches.bus1, grid.branches.bus2], sent)
+        return left
+
+    @cached_property
+    def surplus(self) -> Array:
+        """MW of each island at the instant of the split. An ideal source takes up any amount."""
+        grid = self.grid
+        surplus = np.bincount(grid.islands + 1, self.mismatch.real, grid.island_count + 1)[1:]
+        return np.where(grid.per_island(grid.plants, grid.plants.slack) > 0, 0, surplus)
+
+    def output(self, members: Array, deviation: float) -> Array:
+        """What the governors of `members` settle at, at a speed deviation in pu."""
+        machines = self.grid.machines
+        wanted = machines.power.real + self.setpoint - machines.gain * deviation
+        return np.clip(wanted, machines.p_min, machines.p_max)[members]
+
+    def response(self, island: int, deviation: float) -> float:
+        """MW that the island's machines add if they end at that deviation: governors, damping and inertia."""
+        machines, members = self.grid.machines, self.members(island)
+        passive = machines.damping + 2 * machines.inertia / self._scenario.settings.horizon
+        governed = self.output(members, deviation) - machines.power.real[members]
+        return float((governed - passive[members] * deviation).sum())
+
+    @cached_property
+    def network(self) -> SuperLU:
+        """Solves for the voltage changes that reactive injections (pu) cause, with exciters holding on."""
+        grid, machines = self.grid, self.grid.machines
+        grounding = np.bincount(machines.bus, machines.online * 3 / machines.reactance, grid.size) + 1e-3
+        grounding[grid.plants.bus[grid.plants.online & grid.plants.static]] += 1e3
+        return factorise(
+            grid.laplacian(np.abs(grid.branches.admittance[:, 0, 1]) * grid.branches.online, grounding)
+        )
+
+    @cached_property
+    def voltage(self) -> Array:
+        grid = self.grid
+        change = self.network.solve(self.mismatch.imag / grid.base_mva * (grid.islands >= 0))
+        return np.abs(grid.buses.voltage) + change
+
+    def risk(self) -> float:
+        """About 0 for a plan that disturbs nothing, and 1 or more for one that is unlikely to hold."""
+        grid, before = self.grid, self._scenario.grid
+        inertia = np.maximum(grid.per_island(grid.machines, grid.machines.inertia), 1e-9)
+        rocof = np.abs(self.surplus) * grid.hertz / (2 * inertia)
+        lowest, highest = voltage_limits(grid, self._scenario.settings)
+        outside = np.maximum(lowest - self.voltage, self.voltage - highest)[grid.islands >= 0].max(initial=-1)
+        disrupted = np.abs(before.branches.flow.real[list(self.moves.open)]).sum() / max(
+            before.load_mw.sum(), 1
+        )
+        return float(min(rocof.max(initial=0) / 6, 1.5) + min(10 * max(outside + 0.02, 0), 1) + disrupted)

@@ -1,0 +1,141 @@
+"""Propose, simulate, learn from the failure: the search for a plan that holds and loses least."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from ..errors import InputError
+from ..partition.splitter import Splitter
+from ..plan import Moves, cost_of
+from ..scenario import Scenario
+from ..verification.bench import Bench, Trial
+from . import balance
+from .candidates import Candidate, Proposer
+from .remedies import remedies
+from .shortlist import Shortlist
+
+_RETRY_DOUBT = 0.08  # for each failed ancestor of a candidate
+_SLOW_DOUBT = 0.8  # of slow coherency, once other groups have been seen to swing apart
+_THOROUGH_AFTER = 6  # simulations without a plan that loses no load
+# Simulations spent on improving a plan that holds, if it loses no load and if it does.
+_PATIENCE = 4, 14
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    candidate: Candidate
+    trial: Trial
+
+    @property
+    def cost(self) -> tuple[float, float, int]:
+        return cost_of(self.trial.actions)
+
+
+class Search:
+    """With `must_split`, a plan that only trips units is a last resort."""
+
+    def __init__(self, scenario: Scenario, splitter: Splitter, bench: Bench, must_split: bool) -> None:
+        self._scenario, self._splitter, self._bench = scenario, splitter, bench
+        self._must_split = must_split or bool(splitter.asked)
+        self._proposer = Proposer(scenario, splitter)
+        self._correct = scenario.settings.corrects
+        self._shortlist = Shortlist(scenario, splitter.asked, self._correct)
+        self.attempts: list[Attempt] = []
+
+    def run(self, idle: Trial, given: Candidate | None, tick: Callable[[], object]) -> Attempt:
+        """`idle` is the trial with no action. With a cut `given`, only its corrective actions are sought."""
+        proposer, shortlist = self._proposer, self._shortlist
+        nothing = Candidate(Moves(), "no action")
+        doubt = _SLOW_DOUBT * any(
+            violation.criterion == "synchronism" for violation in idle.verdict.violations
+        )
+        if given:
+            shortlist.propose([given])
+        else:
+            shortlist.propose([*proposer.after_slip(nothing, idle), *proposer.slow(doubt, thorough=False)])
+            if not self._must_split:
+                self._learn(Attempt(nothing, idle), new_cuts=True)
+        widened, since_best = bool(given), 0
+        while len(self.attempts) < self._scenario.settings.budget:
+            best = self._best_that_holds()
+            if best and since_best >= _PATIENCE[best.cost[0] > 0]:
+                break
+            wanting = not best or best.cost[0] > 0
+            candidate = (
+                None
+                if wanting and not widened and len(self.attempts) >= _THOROUGH_AFTER
+                else self._next(best)
+            )
+            if candidate is None:
+                if widened or not wanting:
+                    break
+                shortlist.propose(
+                    [*proposer.after_slip(nothing, idle, True), *proposer.slow(doubt, thorough=True)]
+                )
+                widened = True
+                continue
+            attempt = self._try(candidate)
+            self._learn(attempt, new_cuts=not given)
+            since_best += best is not None
+            tick()
+        if not self.attempts:
+            if given is None:
+                raise InputError("No cut meets the constraints and leaves every load a source. Relax them.")
+            self._try(given)
+        return self._best_that_holds() or self.tripping_alone() or max(self.attempts, key=self._closeness)
+
+    def tripping_alone(self) -> Attempt | None:
+        """The cheapest plan that holds with no split, if one was found."""
+        holding = [a for a in self.attempts if a.trial.verdict and not self._splits(a.candidate.moves)]
+        return min(holding, key=lambda attempt: attempt.cost, default=None)
+
+    def _splits(self, moves: Moves) -> bool:
+        count = self._scenario.grid.opened(moves.open).island_count
+        return count > self._scenario.grid.island_count or count == self._splitter.asked
+
+    def _best_that_holds(self) -> Attempt | None:
+        holding = [a for a in self.attempts if a.trial.verdict]
+        wanted = [a for a in holding if not self._must_split or self._splits(a.candidate.moves)]
+        return min(wanted, key=lambda attempt: attempt.cost, default=None)
+
+    def _next(self, best: Attempt | None) -> Candidate | None:
+        while candidate := self._shortlist.pop():
+            cost = cost_of(candidate.moves.actions(self._scenario.grid, 0))
+            if self._must_split and not self._splits(candidate.moves):
+                if self.tripping_alone() is None and (best is None or candidate.doubt == 0):
+                    return candidate
+            elif best is None or cost < best.cost:
+                return candidate
+        return None
+
+    def _try(self, candidate: Candidate) -> Attempt:
+        actions = candidate.moves.actions(self._scenario.grid, self._scenario.action_time)
+        self.attempts.append(Attempt(candidate, self._bench.confirm(self._bench.run(actions))))
+        return self.attempts[-1]
+
+    def _learn(self, attempt: Attempt, new_cuts: bool) -> None:
+        scenario, shortlist, trial = self._scenario, self._shortlist, attempt.trial
+        retry = replace(attempt.candidate, doubt=attempt.candidate.doubt + _RETRY_DOUBT)
+        moves = retry.moves
+        if trial.verdict:
+            for share in (1.0, 0.5, 0.25) if moves.shed else ():
+                shortlist.add(replace(retry, moves=balance.lighter(scenario, moves, share), doubt=share))
+            if self._must_split and new_cuts and not self._splits(moves):
+                shortlist.propose(self._proposer.slow(_SLOW_DOUBT / 2, thorough=False, trip=moves.trip))
+        elif any(violation.criterion == "synchronism" for violation in trial.verdict.violations):
+            answers = self._proposer.after_slip(replace(retry, doubt=retry.doubt + _RETRY_DOUBT), trial)
+            shortlist.propose(answer for answer in answers if new_cuts or answer.moves.open == moves.open)
+        elif self._correct:
+            for answer in remedies(scenario, moves, trial):
+                shortlist.add(replace(retry, moves=answer))
+
+    def _closeness(self, attempt: Attempt) -> tuple[object, ...]:
+        """Orders failed plans: a split before none, a real answer before none, then the longest survival."""
+        violations = attempt.trial.verdict.violations
+        first = min((violation.t for violation in violations), default=0.0)
+        return (
+            self._splits(attempt.candidate.moves),
+            bool(violations),
+            first,
+            -len(violations),
+            -attempt.cost[0],
+        )

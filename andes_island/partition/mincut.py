@@ -1,0 +1,79 @@
+"""Minimum cuts between groups of nodes, made into connected islands."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from ..grid import Array
+from .problem import Problem
+
+_HUGE = 2**29  # SciPy's maximum flow works in 32-bit integers
+
+
+def bisect(problem: Problem, among: Array, side: Array, capacity: Array, pull: Array | None = None) -> Array:
+    """The mask of the source's side in the cheapest cut of the nodes `among`.
+
+    `side` is 1 for nodes tied to the source, -1 for those tied to the sink. A node with positive
+    `pull` costs that much unless it is on the source's side; with negative, unless it is on the other.
+    """
+    inside = among[problem.first] & among[problem.second]
+    pull = np.zeros(problem.size) if pull is None else pull * among
+    scale = _HUGE / 2 / (capacity[inside].sum() + np.abs(pull).sum() + problem.size)
+    weight = (capacity[inside] * scale).astype(int) + 1
+    tie = np.where(among & (side != 0), side * _HUGE, (pull * scale).astype(int))
+    source, sink, fed, drained = (
+        problem.size,
+        problem.size + 1,
+        np.flatnonzero(tie > 0),
+        np.flatnonzero(tie < 0),
+    )
+    tails = np.r_[problem.first[inside], problem.second[inside], np.full(len(fed), source), drained]
+    heads = np.r_[problem.second[inside], problem.first[inside], fed, np.full(len(drained), sink)]
+    values = np.r_[weight, weight, tie[fed], -tie[drained]].astype(np.int32)
+    graph = sparse.csr_array(
+        (values, (tails.astype(np.int32), heads.astype(np.int32))), shape=(sink + 1,) * 2
+    )
+    residual = (graph - csgraph.maximum_flow(graph, source, sink).flow) > 0
+    reached = np.zeros(sink + 1, bool)
+    reached[csgraph.breadth_first_order(residual, source, return_predecessors=False)] = True
+    return reached[: problem.size]
+
+
+def connect(problem: Problem, labels: Array, anchors: Array) -> Array:
+    """Hands every fragment that holds none of the `anchors` to the island it exchanges most power with."""
+    labels = labels.copy()
+    tails, heads = np.r_[problem.first, problem.second], np.r_[problem.second, problem.first]
+    while True:
+        fragment = problem.fragments(labels)
+        held = np.isin(fragment, fragment[anchors])
+        reaching = ~held[tails] & held[heads]
+        if not reaching.any():
+            return labels
+        pull = np.zeros((fragment.max() + 1, labels.max() + 1))
+        np.add.at(
+            pull,
+            (fragment[tails[reaching]], labels[heads[reaching]]),
+            np.tile(problem.flow, 2)[reaching] + 1e-6,
+        )
+        moving = pull.any(axis=1)[fragment]
+        labels[moving] = pull.argmax(axis=1)[fragment[moving]]
+
+
+def separate(problem: Problem, capacity: Array, balance: float = 0.0) -> Array:
+    """Labels that keep each machine with the reference that it follows most. They may be in fragments.
+
+    Islands are cut off one at a time, lightest first. `balance` is what a MW of an island's imbalance
+    costs beside a MW of `capacity`; it draws load into an island with a surplus, and out of one without.
+    """
+    wish = np.where(problem.machines > 0, problem.misfit.argmin(axis=1), -1)
+    wish[problem.roots] = np.arange(problem.islands)
+    *lighter, heaviest = np.argsort(np.bincount(wish[wish >= 0], problem.inertia[wish >= 0]), kind="stable")
+    labels, among = np.full(problem.size, heaviest), np.ones(problem.size, bool)
+    for island in lighter:
+        side = np.where(wish == island, 1, np.where(wish >= 0, -1, 0))
+        taken = bisect(problem, among, side, capacity)
+        if balance:
+            surplus = -np.sign(problem.demand[taken].sum())
+            taken = bisect(problem, among, side, capacity, balance * surplus * problem.demand)
+        labels[taken], among = island, among & ~taken
+    return labels

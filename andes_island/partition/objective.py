@@ -1,0 +1,87 @@
+"""The scores of a split. They are the same whichever way it was found."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq, linear_sum_assignment
+
+from ..coherency.references import Coherency
+from ..grid import Array, Grid
+from .problem import Problem
+
+
+@dataclass(frozen=True)
+class Weights:
+    """Of the exact solver's objective."""
+
+    coherency: float
+    imbalance: float  # per MW
+    flow: float  # per MW
+
+    def total(self, noncoherency: float, imbalance: float, flow: float) -> float:
+        return float(self.coherency * noncoherency + self.imbalance * imbalance + self.flow * flow)
+
+    def of(self, problem: Problem, labels: Array) -> float:
+        return self.total(
+            problem.base.sum() + problem.misfit[np.arange(problem.size), labels].sum(),
+            np.abs(np.bincount(labels, problem.demand)).sum(),
+            problem.flow[labels[problem.first] != labels[problem.second]].sum(),
+        )
+
+
+def score(
+    before: Grid, cut: frozenset[int], coherency: Coherency, xi: float, weights: Weights
+) -> dict[str, float]:
+    """The metrics of opening the branches `cut`.
+
+    Projecting on the range of the incidence matrix takes each component's mean away, so the paper's
+    least-squares problems have closed forms.
+    """
+    grid = before.opened(cut)
+    piece, machines, matrix = grid.pieces, grid.machines, coherency.matrix
+    live = np.isin(before.pieces, before.pieces[machines.bus[machines.online]])
+    size, net_load = np.bincount(piece), np.bincount(piece, grid.buses.demand.real * live)
+    f = (net_load**2 / size).sum()
+
+    home, reference_home = piece[machines.bus[coherency.machines]], piece[machines.bus[coherency.references]]
+    held = np.unique(home)
+    residual = (home[:, None] == held) - matrix @ (reference_home[:, None] == held)
+    h = ((residual**2).sum(axis=0) / size[held]).sum()
+
+    # An island goes with its own reference. Where a cut gives it none or two, the best match counts.
+    affinity = (home[:, None] == held).T @ (2 * matrix - 1)
+    islands, columns = linear_sum_assignment(
+        affinity + 1e6 * (held[:, None] == reference_home), maximize=True
+    )
+    noncoherency = max((matrix**2).sum() - affinity[islands, columns].sum(), 0.0)
+
+    between = piece[grid.branches.bus1] != piece[grid.branches.bus2]
+    flow, opened = np.abs(grid.branches.flow.real), list(cut)
+    return {
+        "J": float(xi * f + h),
+        "xi": xi,
+        "imbalance_mw": float(np.sqrt(f)),
+        "bounded_imbalance_mw": float(np.sqrt(_bounded(grid, live))),
+        "total_imbalance_mw": float(np.abs(net_load).sum()),
+        "noncoherency": float(noncoherency),
+        "flow_disrupted_mw": float(flow[opened].sum()),
+        "objective": weights.total(noncoherency, np.abs(net_load).sum(), (flow * between)[opened].sum()),
+    }
+
+
+def _bounded(grid: Grid, live: Array) -> float:
+    """F of eq. 5: in each island all net loads shift alike, each as far as its bus's limits allow."""
+    machines, plants, demand = grid.machines, grid.plants, grid.buses.demand.real
+    capacity = np.bincount(machines.bus, np.where(machines.online, machines.p_max, 0), grid.size)
+    low = np.minimum(-capacity - grid.at_buses(plants).real, np.minimum(demand, 0))
+    high = np.maximum(np.bincount(grid.loads.bus, grid.load_mw, grid.size), np.maximum(demand, 0))
+    total = 0.0
+    for piece in np.unique(grid.pieces[live]):
+        inside = grid.pieces == piece
+        start, limits = demand[inside], (low[inside], high[inside])
+        reach = np.abs(start).sum() + 1
+        shift = brentq(
+            lambda by, b, box: np.clip(b + by, *box).sum(), -reach, reach, (start, limits), maxiter=500
+        )
+        total += ((np.clip(start + shift, *limits) - start) ** 2).sum()
+    return total

@@ -1,0 +1,157 @@
+"""The three things that can be asked of a scenario: plan, plan and prove, or verify a given plan."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+from tqdm import tqdm
+
+from .coherency.references import Coherency
+from .defence import balance
+from .defence.candidates import Candidate, Proposer
+from .defence.search import Attempt, Search
+from .defence.shortlist import Shortlist
+from .findings import Finding
+from .grid import Grid
+from .partition import exact
+from .partition.splitter import Splitter
+from .plan import Action, Moves, as_events
+from .rig import Rig
+from .scenario import Scenario
+from .verification.audit import island_findings
+from .verification.bench import Bench, Trial
+from .verification.verdict import Verdict
+
+
+@dataclass(eq=False)
+class Outcome:
+    """All that is known of a scenario, before it becomes a `Result`."""
+
+    rig: Rig
+    scenario: Scenario
+    splitter: Splitter
+    actions: list[Action] = field(default_factory=list)
+    origin: str = "no action"
+    coherency: Coherency | None = None
+    solution: exact.Solution | None = None
+    idle: Trial | None = None  # the disturbance with no action
+    trial: Trial | None = None
+    attempts: list[Attempt] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    latest: float | None = None
+
+    @property
+    def grid(self) -> Grid:
+        """After the plan."""
+        return self.trial.grid if self.trial else self.scenario.grid.after(as_events(self.actions))
+
+    @property
+    def findings(self) -> list[Finding]:
+        return self._findings_in(self.grid)
+
+    @property
+    def verdict(self) -> Verdict | None:
+        return None if self.trial is None else self.qualified(self.trial.verdict, self.grid)
+
+    def qualified(self, seen: Verdict, grid: Grid) -> Verdict:
+        """What a simulation that ended in `grid` showed, unless the case is not fit to show it."""
+        if flaw := next((finding for finding in self._findings_in(grid) if finding.undermines), None):
+            return Verdict(
+                "inconclusive", f"{flaw.text} As simulated it is {seen}: {seen.reason}", seen.violations
+            )
+        return seen
+
+    def _findings_in(self, grid: Grid) -> list[Finding]:
+        drift = self.rig.drift(self.scenario.settings) if self.trial else []
+        return [*self.rig.findings, *island_findings(grid, self.rig.case.incomplete), *drift]
+
+
+def plan(rig: Rig, scenario: Scenario) -> Outcome:
+    """No simulation. With method ``auto`` it is the slow-coherency cut that the screen ranks first."""
+    outcome, settings = Outcome(rig, scenario, rig.splitter(scenario)), scenario.settings
+    candidate = None
+    if settings.method == "auto":
+        shortlist, proposer = (
+            Shortlist(scenario, outcome.splitter.count, settings.corrects),
+            Proposer(scenario, outcome.splitter),
+        )
+        shortlist.propose([*proposer.slow(0, thorough=False), *proposer.slow(0, thorough=True)])
+        candidate = shortlist.pop()
+    if candidate is None:
+        candidate = _named_method(outcome)
+        if settings.corrects:
+            candidate = replace(candidate, moves=balance.settled(scenario, candidate.moves))
+    outcome.actions, outcome.origin = (
+        candidate.moves.actions(scenario.grid, scenario.action_time),
+        candidate.origin,
+    )
+    return outcome
+
+
+def run(rig: Rig, scenario: Scenario, always_split: bool = True, progress: bool = False) -> Outcome:
+    outcome, settings = Outcome(rig, scenario, rig.splitter(scenario)), scenario.settings
+    if always_split:
+        outcome.splitter.coherency(outcome.splitter.count)  # bad input shows before any simulation
+    bench = Bench(rig.simulation(settings.solver), scenario)
+    outcome.idle = idle = bench.run([])
+    if not always_split:
+        outcome.idle = idle = bench.confirm(idle)
+        if idle.verdict or not outcome.splitter.possible:
+            return _conclude(outcome, bench, idle)
+    given = None if settings.method == "auto" else _named_method(outcome)
+    if given and not settings.corrects:
+        actions = given.moves.actions(scenario.grid, scenario.action_time)
+        best = Attempt(given, bench.confirm(bench.run(actions)))
+        outcome.attempts = [best]
+    else:
+        search = Search(scenario, outcome.splitter, bench, always_split)
+        bar = tqdm(
+            total=settings.budget,
+            desc="Trying plans",
+            unit="plan",
+            leave=False,
+            delay=1,
+            disable=not progress,
+        )
+        with bar:
+            best = search.run(idle, given, bar.update)
+        outcome.attempts = search.attempts
+        if alone := search.tripping_alone():
+            steps = "; ".join(str(action) for action in alone.trial.actions[:4] if action.kind == "trip_unit")
+            lead = (
+                "Tripping is enough, with no split"
+                if steps
+                else "Corrective actions are enough, with no split"
+            )
+            outcome.notes.append(
+                f"{lead}: {steps or alone.trial.actions[0]} ({alone.cost[0]:.0f} MW of load lost)."
+            )
+        if not best.trial.verdict:
+            outcome.notes.append(
+                f"None of the {len(search.attempts)} plans tried holds. This one came closest."
+            )
+    outcome.origin = best.candidate.origin
+    return _conclude(outcome, bench, best.trial)
+
+
+def verify(rig: Rig, scenario: Scenario, actions: Sequence[Action], always_split: bool = True) -> Outcome:
+    """Simulate the user's own actions as they are."""
+    outcome = Outcome(rig, scenario, rig.splitter(scenario))
+    bench = Bench(rig.simulation(scenario.settings.solver), scenario)
+    outcome.idle = trial = bench.run([]) if always_split else bench.confirm(bench.run([]))
+    if always_split or not trial.verdict:
+        outcome.origin, trial = "given by the user", bench.confirm(bench.run(actions))
+    return _conclude(outcome, bench, trial)
+
+
+def _named_method(outcome: Outcome) -> Candidate:
+    method = outcome.scenario.settings.method.replace("auto", "submodular")
+    split = outcome.splitter.split(method, outcome.splitter.count)
+    outcome.coherency, outcome.solution = split.coherency, split.solution
+    return Candidate(Moves(split.cut), method)
+
+
+def _conclude(outcome: Outcome, bench: Bench, trial: Trial) -> Outcome:
+    outcome.trial, outcome.actions = trial, trial.actions
+    if outcome.scenario.settings.latest and trial.verdict and any(a.cause == "plan" for a in trial.actions):
+        outcome.latest = bench.latest_time(trial)
+    return outcome

@@ -1,0 +1,1 @@
+"""Readers that mend the spelling of case files, in memory, before ANDES sees them."""

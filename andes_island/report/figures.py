@@ -1,0 +1,128 @@
+"""Figures. They use no pyplot state, so they need no display."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from ..schema import Row
+from .network import CUT, DEAD, Network, colour
+
+_LABEL_UP_TO = 200
+_LEGEND_ISLANDS = 8
+
+
+def _figure(width: float, height: float, title: str, assumed: object) -> Figure:
+    figure = Figure(figsize=(width, height), dpi=110, layout="constrained")
+    figure.suptitle(title + " (machine data assumed)" * bool(assumed), parse_math=False)
+    return figure
+
+
+def _title(data: Row) -> str:
+    return f"{data['case']}: {len(data['islands'])} island(s), {data['verdict'] or 'not simulated'}"
+
+
+def _island_keys(count: int) -> list[Line2D]:
+    return [
+        Line2D([], [], color=colour(k), lw=4, label=f"island {k}")
+        for k in range(1, min(count, _LEGEND_ISLANDS) + 1)
+    ]
+
+
+def network(data: Row) -> Figure:
+    net, figure = Network(data), _figure(9, 6.5, _title(data), data["assumed_machines"])
+    axes, xy, size = figure.subplots(), net.xy, len(net.buses)
+    colours, width = np.array([colour(k) for k in net.island]), float(np.clip(12 / size**0.5, 0.3, 1.5))
+    closed, keys = ~(net.cut | net.tripped), _island_keys(len(data["islands"]))
+    axes.add_collection(
+        LineCollection(
+            list(xy[net.ends[closed]]), colors=colours[net.ends[closed, 0]], linewidths=width, zorder=1
+        )
+    )
+    for mask, label, shade, style in ((net.tripped, "lost", DEAD, ":"), (net.cut, "opened", CUT, "--")):
+        if mask.any():
+            segments = xy[net.ends[mask]]
+            axes.add_collection(
+                LineCollection(list(segments), colors=shade, linewidths=1.5 * width, linestyles=style)
+            )
+            keys.append(Line2D([], [], color=shade, ls=style, label=label))
+    area = float(np.clip(2500 / size, 0.5, 45))
+    axes.scatter(*xy.T, s=area, c=colours, linewidths=0, zorder=2)
+    at = net.machine_buses
+    axes.scatter(
+        *xy[at].T, s=2 * area, c=colours[at], marker="s", edgecolors="black", linewidths=width / 2, zorder=3
+    )
+    axes.scatter(*xy[net.ends[net.cut]].mean(axis=1).T, s=max(1.5 * area, 12), c=CUT, marker="x", zorder=4)
+    keys.append(Line2D([], [], ls="", marker="s", mfc="white", mec="black", label="machine"))
+    if net.faults:
+        axes.scatter(*xy[net.faults].T, s=220, marker="*", c="yellow", edgecolors="black", zorder=5)
+        keys.append(Line2D([], [], ls="", marker="*", ms=12, mfc="yellow", mec="black", label="fault"))
+    for bus, place in zip(net.buses, xy, strict=True) if size <= _LABEL_UP_TO else ():
+        axes.annotate(
+            str(bus), place, (4, 4), textcoords="offset points", size=8 if size < 60 else 5, parse_math=False
+        )
+    axes.set_axis_off()
+    figure.legend(handles=keys, loc="outside lower center", ncols=min(len(keys), 7), frameon=False)
+    return figure
+
+
+def trajectories(data: Row) -> Figure:
+    runs, limits = data["trajectories"], data["limits"]
+    figure = _figure(2 + 4.5 * len(runs), 8, _title(data), data["assumed_machines"])
+    panels = figure.subplots(3, len(runs), sharex="col", sharey="row", squeeze=False)
+    for (name, run), (frequency, angles, voltages) in zip(runs.items(), panels.T, strict=True):
+        verdict = data["verdict"] if name == "plan" else data["no_action"]["verdict"]
+        frequency.set_title(f"{'With the plan' if name == 'plan' else 'No action'}: {verdict}")
+        t = run["t"]
+        for k in range(len(run["frequency"])):
+            shade = colour(k + 1) if name == "plan" else "#333333"
+            curve = {key: np.array(run[key][k], float) for key in ("frequency", "spread", "v_low", "v_high")}
+            frequency.plot(t, curve["frequency"], color=shade)
+            angles.plot(t, curve["spread"], color=shade)
+            voltages.plot(t, curve["v_low"], t, curve["v_high"], color=shade, lw=1)
+            voltages.fill_between(t, curve["v_low"], curve["v_high"], color=shade, alpha=0.15, lw=0)
+        for machine in run["angles"]:
+            shade = colour(machine["island"]) if name == "plan" else "#333333"
+            angles.plot(t, np.array(machine["degrees"], float), color=shade, lw=0.6, alpha=0.5)
+        _limits(frequency, [limits["f_min"], limits["f_max"]], [limits["f_end_min"], limits["f_end_max"]])
+        _limits(angles, [limits["angle_limit"]], [])
+        _limits(voltages, [], [limits["v_min"], limits["v_max"]])
+        for axes in (frequency, angles, voltages) if name == "plan" else ():
+            axes.axvline(data["action_time"], color="black", lw=0.6)
+        voltages.set_xlabel("time (s)")
+    low, high = panels[1, 0].get_ylim()
+    panels[1, 0].set_ylim(max(low, -1.5 * limits["angle_limit"]), min(high, 1.5 * limits["angle_limit"]))
+    labels = ("frequency (Hz)", "angle moved (degrees)\nwidest pair; thin: machines", "voltage at loads (pu)")
+    for axes, label in zip(panels[:, 0], labels, strict=True):
+        axes.set_ylabel(label)
+    keys = _island_keys(len(data["islands"])) if "plan" in runs else []
+    keys += [
+        Line2D([], [], color=CUT, ls=style, label=label)
+        for style, label in (("--", "limit"), (":", "limit at the end"))
+    ]
+    figure.legend(handles=keys, loc="outside lower center", ncols=min(len(keys), 6), frameon=False)
+    return figure
+
+
+def _limits(axes: Axes, always: list[float], at_the_end: list[float]) -> None:
+    for values, style in ((always, "--"), (at_the_end, ":")):
+        for value in values:
+            axes.axhline(value, color=CUT, ls=style, lw=1)
+    axes.grid(alpha=0.2)
+
+
+def tradeoff(table: pd.DataFrame, case: str, assumed: object) -> Figure:
+    figure = _figure(7, 4.5, f"{case}: coherency against imbalance", assumed)
+    axes = figure.subplots()
+    axes.plot(table["imbalance_mw"], table["noncoherency"], "o-", color=colour(1))
+    for (x, y), xi in table.round({"imbalance_mw": 3, "noncoherency": 6}).groupby(
+        ["imbalance_mw", "noncoherency"]
+    )["xi"]:
+        label = "xi = " + " to ".join(dict.fromkeys(f"{value:g}" for value in (xi.min(), xi.max())))
+        axes.annotate(label, (x, y), (6, 6), textcoords="offset points", size=8)
+    axes.set(xlabel="imbalance, sqrt f (MW)", ylabel="non-coherency")
+    axes.margins(0.2)
+    axes.grid(alpha=0.2)
+    return figure

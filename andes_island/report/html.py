@@ -1,0 +1,79 @@
+"""``report.html``: one file, with no outside resource. Results are read and written one at a time."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+import jinja2
+import numpy as np
+
+from ..files import replacing
+from ..schema import Row
+from . import text
+from .network import COLOURS, CUT, DEAD, Network
+from .table import OUTCOMES, summary_row
+
+_MOST_OPENED = 8
+
+
+def write_report(path: Path, title: str, results: Callable[[], Iterable[tuple[str, Row]]]) -> None:
+    """`results` is called twice, and gives each contingency's name and data."""
+    rows, first, shared = [], None, None
+    opened: Counter[str] = Counter()
+    for name, data in results():
+        rows.append(summary_row(name, data))
+        opened.update(f"{line['idx']} ({line['bus1']}-{line['bus2']})" for line in data["open_lines"])
+        if data["network"]:
+            first = first or data
+            shared = [
+                row for row in (data["findings"] if shared is None else shared) if row in data["findings"]
+            ]
+    lost = [row["load_lost_percent"] for row in rows if row["outcome"] == "rescued"]
+    environment = jinja2.Environment(loader=jinja2.PackageLoader("andes_island.report"), autoescape=True)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    page = environment.get_template("report.html").stream(
+        title=title,
+        rows=rows,
+        counts={name: sum(row["outcome"] == name for row in rows) for name in OUTCOMES},
+        lost={"mean": np.mean(lost), "most": max(lost)} if lost else None,
+        opened=opened.most_common(_MOST_OPENED),
+        findings=shared or [],
+        versions=first["versions"] if first else {},
+        common={"colours": COLOURS, "cut": CUT, "dead": DEAD, **(_drawing(first) if first else {})},
+        details=(_detail(name, data, shared or []) for name, data in results()),
+    )
+    with replacing(path) as scratch:
+        page.dump(str(scratch), encoding="utf-8")
+
+
+def _drawing(data: Row) -> Row:
+    network = Network(data)
+    return {
+        "buses": list(map(str, network.buses)),
+        "xy": network.xy.round(4).tolist(),
+        "ends": network.ends.tolist(),
+        "machines": network.machine_buses.tolist(),
+        "limits": data["limits"],
+    }
+
+
+def _detail(name: str, data: Row, shared: list[Row]) -> Row:
+    network = Network(data)
+    changes = np.flatnonzero(np.diff(network.island, prepend=-1))
+    return {
+        "name": name,
+        **{key: data[key] for key in ("verdict", "reason", "no_action", "action_time", "latest_time")},
+        "notes": [*data["notes"], *(row["text"] for row in data["findings"] if row not in shared)],
+        "steps": text.sequence(data),
+        "islands": text.island_table(data),
+        "candidates": [
+            [c["origin"], c["load_lost_mw"], c["verdict"], c["reason"]] for c in data["candidates"]
+        ],
+        "runs": {
+            key: {k: v for k, v in run.items() if k != "angles"} for key, run in data["trajectories"].items()
+        },
+        "island_from": np.c_[changes, network.island[changes]].tolist(),  # run-length coded
+        "cut": np.flatnonzero(network.cut).tolist(),
+        "tripped": np.flatnonzero(network.tripped).tolist(),
+        "faults": network.faults,
+    }

@@ -1,0 +1,53 @@
+"""One row for each contingency, and spreadsheets of such rows."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..files import replacing
+from ..schema import Row
+
+OUTCOMES = ("stable alone", "rescued", "not rescued", "inconclusive", "error")
+
+
+def outcome(data: Row) -> str:
+    if data["error"]:
+        return "error"
+    if data["split_needed"] is False:
+        return "stable alone"
+    return {"stable": "rescued", "unstable": "not rescued"}.get(data["verdict"], "inconclusive")
+
+
+def summary_row(name: str, data: Row) -> Row:
+    metrics = data["metrics"]
+    return {
+        "name": name,
+        "outcome": outcome(data),
+        "verdict": data["verdict"],
+        "islands": len(data["islands"]),
+        "lines_opened": len(data["open_lines"]),
+        "load_lost_mw": round(metrics.get("load_lost_mw", 0.0), 2),
+        "load_lost_percent": round(100 * metrics.get("load_lost_share", 0.0), 3),
+        "generation_lost_mw": round(metrics.get("generation_lost_mw", 0.0), 2),
+        "plans_tried": len(data["candidates"]),
+        "open_lines": ", ".join(str(line["idx"]) for line in data["open_lines"]),
+        "method": data["method"],
+        "reason": data["reason"],
+        "machine_data": "assumed" if data["assumed_machines"] else "from the case",
+    }
+
+
+def write_csv(path: Path, table: pd.DataFrame) -> None:
+    """The byte-order mark tells spreadsheets that it is UTF-8."""
+    with replacing(path) as scratch:
+        table.map(_inert).to_csv(scratch, index=False, encoding="utf-8-sig", lineterminator="\r\n")
+
+
+def _inert(value: Any) -> Any:
+    """An apostrophe keeps a spreadsheet from running text as a formula."""
+    text = ", ".join(map(str, value)) if isinstance(value, list) else value
+    risky = isinstance(text, str) and (
+        text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
+    )
+    return f"'{text}" if risky else text

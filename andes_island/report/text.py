@@ -1,0 +1,103 @@
+"""The terminal summary."""
+
+import textwrap
+from collections.abc import Iterable, Iterator
+
+import pandas as pd
+
+from ..events import describe, from_record
+from ..findings import listed
+from ..plan import Action
+from ..schema import Row
+
+_WIDTH = 100
+_MOST_ROWS = 16
+ISLAND_COLUMNS = {
+    "load_mw": ("load MW", ".0f"),
+    "generation_mw": ("gen MW", ".0f"),
+    "imbalance_mw": ("surplus MW", "+.0f"),
+    "inertia_mws": ("inertia MWs", ".0f"),
+    "f_min": ("f min", ".2f"),
+    "f_max": ("f max", ".2f"),
+    "f_end": ("f end", ".2f"),
+    "angle_spread": ("angle", ".0f"),
+    "v_min_end": ("V min", ".3f"),
+    "v_max_end": ("V max", ".3f"),
+}
+
+
+def sequence(data: Row) -> list[tuple[float, str]]:
+    """The disturbance and the actions, in order of time."""
+    events = [(row["t"], f"disturbance: {describe(from_record(row))}") for row in data["disturbance"]]
+    return sorted(
+        [*events, *((row["t"], str(Action(**row))) for row in data["actions"])], key=lambda step: step[0]
+    )
+
+
+def island_table(data: Row) -> list[dict[str, str]]:
+    return [
+        {"island": str(k), "buses": str(len(island["buses"])), "units": str(len(island["machines"]))}
+        | {
+            title: "-" if island[key] is None else format(island[key], spec)
+            for key, (title, spec) in ISLAND_COLUMNS.items()
+            if key in island
+        }
+        for k, island in enumerate(data["islands"], 1)
+    ]
+
+
+def findings(rows: Iterable[Row]) -> Iterator[str]:
+    for row in sorted(rows, key=lambda row: not row["undermines"]):
+        yield _wrap(row["text"], "  ! " if row["undermines"] else "  - ")
+
+
+def summary(data: Row) -> str:
+    return "\n".join(_summary(data))
+
+
+def _wrap(text: str, lead: str = "") -> str:
+    return textwrap.fill(text, _WIDTH, initial_indent=lead, subsequent_indent=" " * len(lead))
+
+
+def _summary(data: Row) -> Iterator[str]:
+    if data["error"]:
+        yield _wrap(data["reason"], f"{data['case']}: ")
+        return
+    metrics, steps = data["metrics"], sequence(data)
+    yield f"{data['case']}: {len(data['islands'])} island(s), {len(data['open_lines'])} line(s) opened ({data['method']})"
+    yield _wrap(
+        f"{data['verdict'].upper()}: {data['reason']}" if data["verdict"] else "not simulated", "Verdict:   "
+    )
+    if alone := data["no_action"]:
+        need = {True: "action is needed", False: "no split was needed", None: "need unknown"}[
+            data["split_needed"]
+        ]
+        cause = f": {alone['reason']}" * bool(data["split_needed"])
+        yield _wrap(f"{alone['verdict']}, so {need}{cause}", "No action: ")
+    yield (
+        f"Lost:      {metrics['load_lost_mw']:.1f} MW of load ({metrics['load_lost_share']:.2%}), "
+        f"{metrics['generation_lost_mw']:.1f} MW of generation"
+    )
+    if data["latest_time"] is not None:
+        yield f"Latest:    the plan still holds if it starts at {data['latest_time']:.3f} s"
+    yield from (_wrap(note, "Note:      ") for note in data["notes"])
+    yield ""
+    yield from (f"  {t:7.3f} s  {text}" for t, text in steps[:_MOST_ROWS])
+    if len(steps) > _MOST_ROWS:
+        yield f"  and {len(steps) - _MOST_ROWS} more steps, in result.json"
+    if data["islands"]:
+        yield "\n" + pd.DataFrame(island_table(data)).to_string(index=False, max_rows=_MOST_ROWS)
+    if "J" in metrics:
+        yield f"\nReference machines at buses {listed(data['references'], _MOST_ROWS)}"
+        yield (
+            f"J {metrics['J']:.4g}, sqrt f {metrics['imbalance_mw']:.1f} MW, sqrt F {metrics['bounded_imbalance_mw']:.1f} MW, "
+            f"non-coherency {metrics['noncoherency']:.4g}, flow disrupted {metrics['flow_disrupted_mw']:.0f} MW"
+        )
+    if proof := data["certificate"]:
+        yield f"Exact solver ({proof['status']}): objective {proof['objective']:.6g}, bound {proof['bound']:.6g}, gap {proof['gap']:.2%}"
+    if len(data["candidates"]) > 1:
+        holding = sum(row["verdict"] == "stable" for row in data["candidates"])
+        yield f"Simulated {len(data['candidates'])} plans, of which {holding} held; result.json lists them."
+    if data["findings"]:
+        yield "\nThis rests on:"
+        yield from findings(data["findings"])

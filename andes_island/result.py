@@ -1,0 +1,144 @@
+"""The answer to one question, as users meet it."""
+
+import copy
+import json
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import networkx as nx
+import pandas as pd
+
+from . import schema
+from .errors import InputError
+from .files import replacing, writable_folder, write_text
+from .plan import Action, Plan
+from .report import text
+from .report.network import Network
+from .simulator.export import Script, islanded_json
+from .verification.verdict import Verdict, Violation
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_FILES = ("islanded.json", "network.png", "trajectories.png", "report.html")
+
+
+class Result:
+    """A plan with its verdict. Get one from `Island.run`, or with `Result.load`.
+
+    Powers are in MW, times in s. Buses, lines and machines go by their ANDES idx.
+    """
+
+    def __init__(self, data: schema.Row, script: Script | None = None) -> None:
+        self._data, self._script = data, script
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Result":
+        """Read a ``result.json``, or the one in a folder."""
+        file = Path(path)
+        return cls(schema.read(file / "result.json" if file.is_dir() else file))
+
+    @property
+    def verdict(self) -> Verdict | None:
+        """Equal to ``"stable"``, ``"unstable"`` or ``"inconclusive"``, with a `reason`. None if not simulated."""
+        data = self._data
+        violations = tuple(Violation(**row) for row in data["violations"])
+        return data["verdict"] and Verdict(data["verdict"], data["reason"], violations)
+
+    @property
+    def split_needed(self) -> bool | None:
+        """Whether the grid fails if nothing is done. None where that is not known."""
+        return self._data["split_needed"]
+
+    @property
+    def plan(self) -> Plan:
+        return Plan(tuple(Action(**{**row, "buses": tuple(row["buses"])}) for row in self._data["actions"]))
+
+    @property
+    def references(self) -> list[Any]:
+        """The buses of the reference machines."""
+        return list(self._data["references"])
+
+    @property
+    def metrics(self) -> dict[str, float]:
+        return dict(self._data["metrics"])
+
+    @property
+    def islands(self) -> pd.DataFrame:
+        """Indexed by island, from 1."""
+        rows = self._data["islands"]
+        return pd.DataFrame(rows, index=pd.RangeIndex(1, len(rows) + 1, name="island"))
+
+    @property
+    def open_lines(self) -> pd.DataFrame:
+        return pd.DataFrame(self._data["open_lines"], columns=["idx", "bus1", "bus2", "flow_mw"])
+
+    @property
+    def actions(self) -> pd.DataFrame:
+        return pd.DataFrame(
+            self._data["actions"], columns=["t", "kind", "model", "idx", "buses", "mw", "cause"]
+        )
+
+    @property
+    def candidates(self) -> pd.DataFrame:
+        """Each plan that was simulated, in order, and why it failed."""
+        return pd.DataFrame(self._data["candidates"])
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of ``result.json``."""
+        return copy.deepcopy(self._data)
+
+    def to_networkx(self) -> nx.MultiGraph:
+        """The grid after the plan. Nodes have an ``island`` (0 if dead); edges are keyed by idx."""
+        network, graph = Network(self._data), nx.MultiGraph()
+        buses = network.buses
+        graph.add_nodes_from((bus, {"island": int(k)}) for bus, k in zip(buses, network.island, strict=True))
+        closed = zip(network.branches, network.ends, ~(network.cut | network.tripped), strict=True)
+        graph.add_edges_from((buses[a], buses[b], idx, {}) for idx, (a, b), kept in closed if kept)
+        return graph
+
+    def plot(self, kind: str = "network") -> "Figure":
+        """``network``: the islands and the cut. ``trajectories``: frequency, angles and voltages over time."""
+        from .report import figures  # matplotlib is slow to import
+
+        available = ["network"] * bool(self._data["network"]) + ["trajectories"] * bool(
+            self._data["trajectories"]
+        )
+        if kind not in available:
+            raise InputError(f"This result has no {kind!r} plot. It has: {', '.join(available) or 'none'}.")
+        return getattr(figures, kind)(self._data)
+
+    def save(self, folder: str | os.PathLike[str], *, figures: bool = True) -> Path:
+        """Write ``result.json``, ``islanded.json`` and, with `figures`, the pictures and ``report.html``."""
+        from .report.html import write_report
+
+        path, data = writable_folder(folder), self._data
+        # Without result.json the folder holds no result, so it goes first and comes back last.
+        for name in ("result.json", *_FILES) if self._script or data["error"] else ():
+            (path / name).unlink(missing_ok=True)
+        if self._script:
+            write_text(path / "islanded.json", islanded_json(self._script))
+        for kind in ("network", "trajectories"):
+            if figures and data[kind]:
+                with replacing(path / f"{kind}.png") as scratch:
+                    self.plot(kind).savefig(scratch, format="png")
+        if figures and data["trajectories"]:
+            write_report(path / "report.html", data["case"], lambda: [(data["case"], data)])
+        write_text(path / "result.json", self._json())
+        return path
+
+    def _json(self) -> str:
+        fields = (
+            f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in self._data.items()
+        )
+        return "{\n" + ",\n".join(fields) + "\n}\n"
+
+    def __str__(self) -> str:
+        return text.summary(self._data)
+
+    def __repr__(self) -> str:
+        data = self._data
+        return (
+            f"<Result {data['case']}: {len(data['islands'])} island(s), {data['verdict'] or 'not simulated'}>"
+        )

@@ -1,0 +1,153 @@
+"""`Island`, the ANDES routine: config in, one call, a result out."""
+
+import logging
+import os
+import sys
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from andes.routines.base import BaseRoutine
+
+from . import given, planner, tradeoff
+from .errors import InputError
+from .files import writable_folder
+from .record import record, script
+from .result import Result
+from .rig import Rig
+from .scenario import Scenario
+from .settings import Settings, as_config, name_list
+from .simulator import export
+from .simulator.case import Case, capture
+from .simulator.moment import changes_by_hand, moment_of, went_astray
+
+logger = logging.getLogger("andes.routines.island")  # so that ANDES's verbosity applies
+
+
+class Island(BaseRoutine):
+    """Controlled islanding: choose a split and prove it in the time domain.
+
+    All work is done on a private copy. Only `apply` changes the System. Bad input raises `InputError`.
+    """
+
+    def __init__(self, system: Any = None, config: Any = None) -> None:
+        super().__init__(system, config)
+        fields = Settings.model_fields
+        self.config.add({name: as_config(field.default) for name, field in fields.items()})
+        self.config.add_extra("_help", {name: field.description for name, field in fields.items()})
+        self.result: Result | None = None
+        self._read: Case | None = None  # what `load_case` knew of the files
+        self._planned_at = 0.0
+        self._applied = False
+
+    def run(self, **kwargs: Any) -> bool:
+        """Plan a split and simulate it. True if it holds.
+
+        After a partial ``TDS.run()`` it plans from that moment. Like other routines it writes its
+        files unless the System was loaded with ``no_output=True``. ANDES's own arguments are ignored.
+        """
+        began, folder = time.perf_counter(), None if self.system.files.no_output else self._folder()
+        if unknown := set(kwargs) & set(Settings.model_fields):
+            raise InputError(f"run() takes no settings. Set Island.config.{min(unknown)} before calling it.")
+        result = self._keep(planner.run(*self._pose(), progress=sys.stderr.isatty()))
+        self.exec_time = time.perf_counter() - began
+        logger.info("%s", result)
+        if folder:
+            self.report(folder)
+        self.system.exit_code += not result.verdict
+        return bool(result.verdict)
+
+    def plan(self) -> Result:
+        """Choose a split without simulating it."""
+        return self._keep(planner.plan(*self._pose(simulate=False)))
+
+    def verify(self, cut: Result | str | Sequence[Any]) -> bool:
+        """Simulate a plan of your own: line names such as ``["1-2", "Line_6"]``, or a `Result`. True if it holds."""
+        rig, scenario = self._pose()
+        actions = (
+            given.from_plan(scenario, cut.plan)
+            if isinstance(cut, Result)
+            else given.from_cut(scenario, name_list(cut))
+        )
+        return bool(self._keep(planner.verify(rig, scenario, actions)).verdict)
+
+    def sweep(self, xi: Sequence[float] = tradeoff.USUAL_XI) -> pd.DataFrame:
+        """The submodular method's trade-off between coherency and imbalance: a row for each `xi`."""
+        return tradeoff.sweep(*self._pose(simulate=False), xi)
+
+    def apply(self) -> None:
+        """Add the plan, and a disturbance given in `config`, to the System. Its ``TDS.run()`` then performs them."""
+        result = self._last()
+        if self._applied:
+            raise InputError("A plan has been applied already; a second would undo it. Load the case again.")
+        if result._script is None or (
+            result._script.case.assumed and not (self._read and self._read.assumed)
+        ):
+            raise InputError(
+                "The System lacks this plan's machines. Load it with load_case(..., assume_machines=True)."
+            )
+        if max(self.system.dae.t, 0) > self._planned_at and self.system.dae.t >= min(
+            e.t for e in result._script.events
+        ):
+            raise InputError("The simulation has passed the time of this plan. Call Island.run() again.")
+        if result.verdict is not None and not result.verdict:
+            logger.warning("Applying a plan whose verdict is %s.", result.verdict)
+        export.apply(result._script, self.system, robust=result._data["settings"]["solver"] == "robust")
+        self._applied = True
+
+    def summary(self, **kwargs: Any) -> str:
+        """Log the last result's summary, and return it."""
+        text = str(self.result or "Island has not run yet.")
+        logger.info("%s", text)
+        return text
+
+    def report(self, folder: str | os.PathLike[str] | None = None, **kwargs: Any) -> Path:
+        """Write the last result's files, by default to ``<case>_island`` in the System's output path."""
+        path = self._last().save(folder or self._folder())
+        logger.info('Islanding results saved to "%s".', path)
+        return path
+
+    def _last(self) -> Result:
+        if self.result is None:
+            raise InputError("There is no result yet. Call Island.run() first.")
+        return self.result
+
+    def _folder(self) -> Path:
+        files = self.system.files
+        return writable_folder(
+            Path(files.output_path or "", f"{files.name or self.system.name or 'case'}_island")
+        )
+
+    def _keep(self, outcome: planner.Outcome) -> Result:
+        self.result, self._planned_at = Result(record(outcome), script(outcome)), outcome.scenario.now
+        return self.result
+
+    def _pose(self, simulate: bool = True) -> tuple[Rig, Scenario]:
+        self.result = None
+        system, settings = self.system, Settings.from_config(self.config.as_dict(refresh=True))
+        case = capture(system)
+        if self._read:
+            case = replace(self._read, tables=case.tables, config=case.config)
+        rig, now = Rig(case, settings.assume_machines, simulate), float(system.dae.t)
+        if now <= 0:
+            return rig, rig.scenario(settings)
+        if (
+            settings.fault
+            or settings.trip
+            or settings.case_events is False
+            or rig.case.assumed != case.assumed
+        ):
+            raise InputError(
+                f"TDS has run until {now:g} s, and its events are the disturbance. "
+                "Leave fault, trip, case_events and assume_machines unset, or load the case again."
+            )
+        scenario = rig.scenario(settings)
+        moment = None if went_astray(system) else moment_of(system)
+        if moment is None:
+            logger.warning(
+                "The System's own simulation failed or met a false root, so it is simulated again."
+            )
+        return rig, scenario.standing_at(now, moment, changes_by_hand(system, scenario.disturbance))

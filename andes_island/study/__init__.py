@@ -1,0 +1,1 @@
+"""Many contingencies of one case."""
