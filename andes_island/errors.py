@@ -25,6 +25,10 @@ class ConstraintError(InputError):
     """No split meets the operators' constraints."""
 
 
+class NewerFormatError(InputError):
+    """A later release wrote this file, so it must not be replaced."""
+
+
 class Problems:
     """Gathers input errors so that they are reported together."""
 
@@ -42,6 +46,9 @@ class Problems:
         except InputError as error:
             self._found += [f"{place}: {text}" for text in error.problems]
 
+    def error(self) -> InputError:
+        return InputError(*dict.fromkeys(self._found))
+
     def raise_any(self) -> None:
         if self._found:
-            raise InputError(*dict.fromkeys(self._found))
+            raise self.error()

@@ -1,7 +1,6 @@
 """The answer to one question, as users meet it."""
 
 import copy
-import json
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -115,7 +114,7 @@ class Result:
 
         path, data = writable_folder(folder), self._data
         # Without result.json the folder holds no result, so it goes first and comes back last.
-        for name in ("result.json", *_FILES) if self._script or data["error"] else ():
+        for name in ("result.json", *_FILES) if self._script else ():
             (path / name).unlink(missing_ok=True)
         if self._script:
             write_text(path / "islanded.json", islanded_json(self._script))
@@ -125,14 +124,8 @@ class Result:
                     self.plot(kind).savefig(scratch, format="png")
         if figures and data["trajectories"]:
             write_report(path / "report.html", data["case"], lambda: [(data["case"], data)])
-        write_text(path / "result.json", self._json())
+        write_text(path / "result.json", schema.dumps(data))
         return path
-
-    def _json(self) -> str:
-        fields = (
-            f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in self._data.items()
-        )
-        return "{\n" + ",\n".join(fields) + "\n}\n"
 
     def __str__(self) -> str:
         return text.summary(self._data)

@@ -1,11 +1,12 @@
 """Format 1 of ``result.json``. `docs/result-format.md` describes each field."""
 
+import json
 from pathlib import Path
 from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
-from .errors import InputError
+from .errors import InputError, NewerFormatError
 from .events import Idx, from_record
 from .files import read_json
 from .findings import Finding
@@ -59,11 +60,17 @@ def complete(data: Row) -> Row:
     return validate(_Stored, data).model_dump(mode="json")
 
 
+def dumps(data: Row) -> str:
+    """A line for each field: short enough to store, plain enough to read."""
+    fields = (f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in data.items())
+    return "{\n" + ",\n".join(fields) + "\n}"
+
+
 def read(path: Path) -> Row:
     data = read_json(path)
     version = data.get("format") if isinstance(data, dict) else None
     if isinstance(version, int) and version > FORMAT:
-        raise InputError(
+        raise NewerFormatError(
             f"{path} is in format {version}, but this release reads up to {FORMAT}. Upgrade andes-island."
         )
     if version != FORMAT:

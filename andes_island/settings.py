@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
-from .errors import InputError
+from .errors import InputError, Problems
 from .names import canonical, suggest
 
 MAX_HORIZON = 600.0
@@ -17,7 +17,7 @@ def _unset(value: Any) -> Any:
     return None if isinstance(value, str) and canonical(value) in ("", "auto", "none") else value
 
 
-def _items(value: Any) -> Any:
+def as_list(value: Any) -> Any:
     """A list from a list, a lone value, or text such as ``"a, b"``, which is all that an rc file holds."""
     if isinstance(value, str):
         value = value.replace("], [", ";").replace("), (", ";")
@@ -33,11 +33,11 @@ def _items(value: Any) -> Any:
 
 
 def _group(value: Any) -> Any:
-    return _items(value.replace("+", ",") if isinstance(value, str) else value)
+    return as_list(value.replace("+", ",") if isinstance(value, str) else value)
 
 
 def _groups(value: Any) -> Any:
-    items = _items(value)
+    items = as_list(value)
     flat = items and all(not isinstance(item, list | tuple | set) and "+" not in str(item) for item in items)
     return [items] if flat else items
 
@@ -45,7 +45,7 @@ def _groups(value: Any) -> Any:
 def _priorities(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {str(key): priority for key, priority in value.items()}
-    pairs = [str(item).rpartition(":") for item in _items(value)]
+    pairs = [str(item).rpartition(":") for item in as_list(value)]
     if not all(name for name, _, _ in pairs):
         raise ValueError("write each as LOAD:PRIORITY")
     return {name: priority for name, _, priority in pairs}
@@ -62,7 +62,7 @@ def _name(value: Any) -> Any:
 Word = BeforeValidator(_word)
 Auto = BeforeValidator(_unset)
 Name = Annotated[str, BeforeValidator(_name)]
-NameList = Annotated[tuple[Name, ...], BeforeValidator(_items)]
+NameList = Annotated[tuple[Name, ...], BeforeValidator(as_list)]
 BusGroups = Annotated[
     tuple[Annotated[tuple[Name, ...], BeforeValidator(_group), Field(min_length=2)], ...],
     BeforeValidator(_groups),
@@ -179,7 +179,7 @@ class Settings(ConstraintSettings, Criteria):
     )
     budget: int = _setting(40, "most plans that the search simulates", ge=1, le=10_000)
     max_load_loss: float = _setting(0.25, "largest share of the load that a plan may shed", ge=0, le=1)
-    relays: Annotated[tuple[RelayStage, ...], BeforeValidator(_items)] = _setting(
+    relays: Annotated[tuple[RelayStage, ...], BeforeValidator(as_list)] = _setting(
         (), "under-frequency relay stages, each HZ:DELAY:FRACTION"
     )
     latest: bool = _setting(False, "also find the latest time at which the plan still holds")
@@ -207,7 +207,7 @@ def as_config(default: Any) -> Any:
 
 
 def name_list(value: Any) -> list[str]:
-    return [str(name) for name in _items(value)]
+    return [str(name) for name in as_list(value)]
 
 
 _M = TypeVar("_M", bound=BaseModel)
@@ -219,6 +219,18 @@ def validate(kind: type[_M], values: Mapping[str, Any]) -> _M:
         return kind.model_validate(values)
     except ValidationError as error:
         raise InputError(*(_explain(kind, item) for item in error.errors())) from None
+
+
+def salvage(kind: type[_M], values: Mapping[str, Any], problems: Problems) -> _M | None:
+    """Like `validate`, but wrong values go to `problems` and defaults take their place, if there are any."""
+    try:
+        return kind.model_validate(values)
+    except ValidationError as error:
+        for item in error.errors():
+            problems.add(_explain(kind, item))
+        wrong = {item["loc"][0] for item in error.errors() if item["loc"]}
+        rest = {key: value for key, value in values.items() if key not in wrong}
+        return salvage(kind, rest, problems) if len(rest) < len(values) else None
 
 
 def _explain(kind: type[BaseModel], error: Mapping[str, Any]) -> str:

@@ -28,6 +28,7 @@ class Candidate:
     origin: str
     doubt: float = 0.0  # counts against it in the ranking, beside the screen's risk
     parted: frozenset[int] = frozenset()  # the machines that it cuts off or trips for breaking away
+    survived: float | None = None  # when the plan that it came from lost synchronism
 
 
 class Proposer:
@@ -55,7 +56,7 @@ class Proposer:
 
     def after_slip(self, failed: Candidate, trial: Trial, thorough: bool = False) -> Iterator[Candidate]:
         """Answers to the first loss of synchronism in `trial`, if it had one."""
-        slip = next((v for v in trial.verdict.violations if v.criterion == "synchronism"), None)
+        slip = trial.verdict.slip
         if slip is None or slip.island is None:
             return
         grid, traces, moves = trial.grid, trial.traces, failed.moves

@@ -19,7 +19,7 @@ _LOSS_EFFECT = 0.4  # Mvar that a MW of load draws through the network's reactan
 
 
 def remedies(scenario: Scenario, moves: Moves, trial: Trial) -> Iterator[Moves]:
-    """A mild and a strong answer to the worst failure of each island, other than of synchronism."""
+    """A mild and a strong answer to the worst failure of each island."""
     if trial.grid.island_count != Screen(scenario, moves).grid.island_count:
         return  # a later event has changed the islands
     worst: dict[int, Violation] = {}
@@ -32,6 +32,20 @@ def remedies(scenario: Scenario, moves: Moves, trial: Trial) -> Iterator[Moves]:
             if remedy := _REMEDIES.get(violation.criterion):
                 answer = remedy(scenario, Screen(scenario, answer), island, violation, trial, strong)
         yield answer
+
+
+def _synchronism(
+    scenario: Scenario, screen: Screen, island: int, violation: Violation, trial: Trial, strong: bool
+) -> Moves:
+    """Shed load near the machines that fall behind, which eases the transfer that they depend on."""
+    grid, members, traces = screen.grid, screen.members(island), trial.traces
+    swing, inertia = traces.swing[np.searchsorted(traces.t, violation.t), members], grid.machines.inertia[members]
+    lag = np.maximum(np.average(swing, weights=inertia) - swing, 0)
+    pull = np.bincount(grid.machines.bus[members], lag / grid.machines.reactance[members], grid.size)
+    need = (0.1 if strong else 0.03) * grid.per_island(grid.loads, grid.load_mw)[island]
+    need = max(need, -screen.surplus[island] * (1 if strong else 0.5))
+    merit = screen.network.solve(pull)[grid.loads.bus]
+    return balance.settled(scenario, balance.shed(scenario, screen, island, need, np.ones(len(merit)), merit))
 
 
 def _passing_frequency(
@@ -107,6 +121,7 @@ def _without_charging(scenario: Scenario, screen: Screen, reach: Array) -> Moves
 
 
 _REMEDIES = {
+    "synchronism": _synchronism,
     "frequency": _passing_frequency,
     "rocof": _passing_frequency,
     "final frequency": _final_frequency,

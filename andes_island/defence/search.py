@@ -1,5 +1,6 @@
 """Propose, simulate, learn from the failure: the search for a plan that holds and loses least."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -14,6 +15,7 @@ from .remedies import remedies
 from .shortlist import Shortlist
 
 _RETRY_DOUBT = 0.08  # for each failed ancestor of a candidate
+_SETBACK_DOUBT = 0.35  # if it slipped no later than its own ancestor
 _SLOW_DOUBT = 0.8  # of slow coherency, once other groups have been seen to swing apart
 _THOROUGH_AFTER = 6  # simulations without a plan that loses no load
 # Simulations spent on improving a plan that holds, if it loses no load and if it does.
@@ -30,6 +32,10 @@ class Attempt:
         return cost_of(self.trial.actions)
 
 
+def _survival(trial: Trial) -> float:
+    return trial.verdict.slip.t if trial.verdict.slip else math.inf
+
+
 class Search:
     """With `must_split`, a plan that only trips units is a last resort."""
 
@@ -39,15 +45,14 @@ class Search:
         self._proposer = Proposer(scenario, splitter)
         self._correct = scenario.settings.corrects
         self._shortlist = Shortlist(scenario, splitter.asked, self._correct)
+        self._idle_survived = math.inf
         self.attempts: list[Attempt] = []
 
     def run(self, idle: Trial, given: Candidate | None, tick: Callable[[], object]) -> Attempt:
         """`idle` is the trial with no action. With a cut `given`, only its corrective actions are sought."""
         proposer, shortlist = self._proposer, self._shortlist
         nothing = Candidate(Moves(), "no action")
-        doubt = _SLOW_DOUBT * any(
-            violation.criterion == "synchronism" for violation in idle.verdict.violations
-        )
+        doubt, self._idle_survived = _SLOW_DOUBT * bool(idle.verdict.slip), _survival(idle)
         if given:
             shortlist.propose([given])
         else:
@@ -114,19 +119,29 @@ class Search:
 
     def _learn(self, attempt: Attempt, new_cuts: bool) -> None:
         scenario, shortlist, trial = self._scenario, self._shortlist, attempt.trial
-        retry = replace(attempt.candidate, doubt=attempt.candidate.doubt + _RETRY_DOUBT)
+        retry = replace(attempt.candidate, doubt=self._doubt_after(attempt), survived=_survival(trial))
         moves = retry.moves
         if trial.verdict:
             for share in (1.0, 0.5, 0.25) if moves.shed else ():
                 shortlist.add(replace(retry, moves=balance.lighter(scenario, moves, share), doubt=share))
             if self._must_split and new_cuts and not self._splits(moves):
                 shortlist.propose(self._proposer.slow(_SLOW_DOUBT / 2, thorough=False, trip=moves.trip))
-        elif any(violation.criterion == "synchronism" for violation in trial.verdict.violations):
-            answers = self._proposer.after_slip(replace(retry, doubt=retry.doubt + _RETRY_DOUBT), trial)
-            shortlist.propose(answer for answer in answers if new_cuts or answer.moves.open == moves.open)
-        elif self._correct:
-            for answer in remedies(scenario, moves, trial):
-                shortlist.add(replace(retry, moves=answer))
+            return
+        answers = self._proposer.after_slip(retry, trial)
+        shortlist.propose(
+            replace(answer, survived=retry.survived) for answer in answers if new_cuts or answer.moves.open == moves.open
+        )
+        for answer in remedies(scenario, moves, trial) if self._correct else ():
+            shortlist.add(replace(retry, moves=answer))
+
+    def _doubt_after(self, attempt: Attempt) -> float:
+        """A plan that kept synchronism for longer than the one it came from is worth following up."""
+        candidate, start = attempt.candidate, self._scenario.action_time
+        survived, before = _survival(attempt.trial), candidate.survived or self._idle_survived
+        if survived == math.inf:
+            return (candidate.doubt if before == math.inf else 0.0) + _RETRY_DOUBT
+        gained = survived - start > 1.1 * (before - start)
+        return candidate.doubt / 2 + _RETRY_DOUBT if gained else candidate.doubt + _SETBACK_DOUBT
 
     def _closeness(self, attempt: Attempt) -> tuple[object, ...]:
         """Orders failed plans: a split before none, a real answer before none, then the longest survival."""

@@ -15,10 +15,12 @@ def solve(problem: Problem, stiffness: Stiffness, machine_nodes: Array, shapes: 
     """`machine_nodes` and the slow mode `shapes` have a row for each machine of `stiffness`."""
     cluster = _clusters(machine_nodes, shapes)
     coupling = _coupling(stiffness, cluster)
+    nodes, first = np.unique(machine_nodes, return_index=True)
+    inertia = np.bincount(cluster[first], problem.inertia[nodes])
     labels = components(problem.size, problem.first, problem.second)
     while labels.max() + 1 < problem.islands:
         options = [
-            (_divide(coupling, cluster, labels[machine_nodes] == k), k) for k in range(labels.max() + 1)
+            (_divide(coupling, inertia, cluster, labels[machine_nodes] == k), k) for k in range(labels.max() + 1)
         ]
         (_, side), island = min(options, key=lambda option: option[0][0])
         among, ties = labels == island, np.zeros(problem.size, int)
@@ -56,22 +58,20 @@ def _coupling(stiffness: Stiffness, cluster: Array) -> Array:
     return weight
 
 
-def _divide(coupling: Array, cluster: Array, members: Array) -> tuple[float, Array]:
-    """The least normalised cut along the Fiedler vector, and each machine's side (0 if not a member)."""
+def _divide(coupling: Array, inertia: Array, cluster: Array, members: Array) -> tuple[float, Array]:
+    """The weakest coupling along the Fiedler vector, and each machine's side (0 if not a member).
+
+    Coupling counts relative to the inertia on either side. Taken as it stands, eq. 14 only ever cuts
+    off one machine; this way it gives the paper's groups.
+    """
     present = np.unique(cluster[members])
     if len(present) < 2:
         return np.inf, np.zeros(len(cluster), int)
-    weight = coupling[np.ix_(present, present)]
-    degree = weight.sum(axis=1)
-    order = np.argsort(
-        linalg.eigh(np.diag(degree) - weight, np.diag(degree), subset_by_index=(1, 1))[1][:, 0]
-    )
+    weight, mass = coupling[np.ix_(present, present)], inertia[present]
+    laplacian = np.diag(weight.sum(axis=1)) - weight
+    order = np.argsort(linalg.eigh(laplacian, np.diag(mass), subset_by_index=(1, 1))[1][:, 0])
     value, count = min(
-        (
-            weight[np.ix_(order[:n], order[n:])].sum()
-            * (1 / degree[order[:n]].sum() + 1 / degree[order[n:]].sum()),
-            n,
-        )
+        (weight[np.ix_(order[:n], order[n:])].sum() * (1 / mass[order[:n]].sum() + 1 / mass[order[n:]].sum()), n)
         for n in range(1, len(order))
     )
     return value, np.where(np.isin(cluster, present[order[:count]]), 1, -1) * members

@@ -99,6 +99,8 @@ class _Reader:
                 skipped += 1
         if section == "bus" and not records:
             raise CaseError(f"{self._name} holds no bus. Export it again.")
+        if section == "branch" and (shunted := sum(any(record[-5:-1]) for record in records)):
+            self.raw.findings.append(Finding(f"ANDES does not read the line-end shunts of {shunted} branch(es)."))
         if skipped and section in _IGNORED:
             text = f"ANDES does not read the raw file's {section} data, so the grid lacks that equipment."
             self.raw.findings.append(Finding(text, undermines=True))
@@ -162,6 +164,10 @@ class _Reader:
                     bus
                 ]
             records.append(winding)
+        if not three and first[4] != 2 and (second := records[3][0]) not in (0, 1):
+            # ANDES reads only the first winding's ratio, so the second's is moved there.
+            records[2][0], records[3][0] = records[2][0] / second, 1.0
+            records[1][:2] = [value * second**2 for value in records[1][:2]]
         if three:
             out = {0: (0, 1, 2), 2: (1,), 3: (2,), 4: (0,)}.get(first[11], ())
             self.raw.offline += [len(self.raw.circuits) + winding for winding in out]

@@ -16,8 +16,8 @@ from .table import OUTCOMES, summary_row
 _MOST_OPENED = 8
 
 
-def write_report(path: Path, title: str, results: Callable[[], Iterable[tuple[str, Row]]]) -> None:
-    """`results` is called twice, and gives each contingency's name and data."""
+def write_report(path: Path, title: str, results: Callable[[], Iterable[tuple[str, Row]]]) -> list[Row]:
+    """`results` is called twice, and gives each contingency's name and data. Returns their summary rows."""
     rows, first, shared = [], None, None
     opened: Counter[str] = Counter()
     for name, data in results():
@@ -44,6 +44,7 @@ def write_report(path: Path, title: str, results: Callable[[], Iterable[tuple[st
     )
     with replacing(path) as scratch:
         page.dump(str(scratch), encoding="utf-8")
+    return rows
 
 
 def _drawing(data: Row) -> Row:

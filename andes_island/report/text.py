@@ -9,6 +9,7 @@ from ..events import describe, from_record
 from ..findings import listed
 from ..plan import Action
 from ..schema import Row
+from .table import OUTCOMES
 
 _WIDTH = 100
 _MOST_ROWS = 16
@@ -53,6 +54,18 @@ def findings(rows: Iterable[Row]) -> Iterator[str]:
 
 def summary(data: Row) -> str:
     return "\n".join(_summary(data))
+
+
+def study_summary(table: pd.DataFrame) -> str:
+    counts = ", ".join(f"{(table['outcome'] == name).sum()} {name}" for name in OUTCOMES)
+    lines = [f"{len(table)} contingencies: {counts}"]
+    if len(lost := table["load_lost_percent"][table["outcome"] == "rescued"]):
+        lines.append(f"Rescues lose {lost.mean():.2f}% of the load on average, and {lost.max():.2f}% at most.")
+    if (table["machine_data"] == "assumed").any():
+        lines.append("Machine data is assumed.")
+    failed = table[table["verdict"] != "stable"]
+    lines += [_wrap(f"{row.name}: {row.reason}", "  ! ") for row in failed.head(_MOST_ROWS).itertuples()]
+    return "\n".join(lines + [f"  and {len(failed) - _MOST_ROWS} more, in summary.csv"] * (len(failed) > _MOST_ROWS))
 
 
 def _wrap(text: str, lead: str = "") -> str:

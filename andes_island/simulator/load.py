@@ -22,6 +22,7 @@ from ..findings import Finding
 from ..names import suggest
 from ..readers import dyr, matpower, raw
 from .case import Case, andes_at_work, capture, new_system
+from .workarounds import mend_bases
 
 FORMATS = (".xlsx", ".json", ".raw", ".m")
 
@@ -77,10 +78,8 @@ def load(path: Path, addfile: Path | None = None, options: Sequence[str] = ()) -
             findings, incomplete = findings + records.findings, records.incomplete
         elif addfile is not None:
             findings += _add(system, _tables(addfile))
-        if kind == ".raw":
-            for model in system.models.values():
-                if "fn" in model.params:
-                    model.fn.v[:] = [system.config.freq] * model.n  # ANDES leaves 60 Hz in a 50 Hz case
+        if kind in (".raw", ".m"):
+            mend_bases(system, matpower=kind == ".m")
     findings += [
         Finding(f"ANDES's reader: {text}") for text in dict.fromkeys(said) if "config" not in text.lower()
     ]

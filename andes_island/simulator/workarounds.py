@@ -14,6 +14,19 @@ def mend_esdc1a(system: Any) -> None:
     model.LA_lim.upper, model.LA_lim.lower = model.VRU, model.VRL
 
 
+def mend_bases(system: Any, matpower: bool) -> None:
+    """ANDES's raw and MATPOWER readers leave branches on 100 MVA and devices at 60 Hz, whatever the file says.
+
+    This is why `nordic44`, on 1000 MVA, gets ten times its impedances and has no power flow.
+    """
+    line, mva = system.Line, system.config.mva
+    line.Sn.v[:] = [base if own and not matpower else mva for base, own in zip(line.Sn.v, line.trans.v, strict=True)]
+    system.Shunt.Sn.v[:] = [mva] * system.Shunt.n
+    for model in system.models.values():
+        if "fn" in model.params:
+            model.fn.v[:] = [system.config.freq] * model.n
+
+
 def freeze_dead_buses(system: Any) -> Array:
     """Tell ANDES to freeze exactly the buses that no source holds up; return their rows of ``y``.
 

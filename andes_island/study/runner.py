@@ -1,1 +1,95 @@
-def run_study(): ...
+"""Runs what is missing of a study, and sums it up."""
+
+import logging
+import os
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from tqdm import tqdm
+
+from ..errors import InputError
+from ..files import writable_folder
+from ..report.html import write_report
+from ..report.table import write_csv
+from ..schema import Row
+from . import backends, job
+from .file import read_study
+from .folder import Folder
+
+MAX_PROCESSES = 1024
+
+logger = logging.getLogger(__name__)
+
+
+def default_folder(study: str | os.PathLike[str]) -> Path:
+    return Path(f"{Path(study).stem}_study")
+
+
+def run_study(
+    study: str | os.PathLike[str] | Mapping[str, Any],
+    output: str | os.PathLike[str] | None = None,
+    *,
+    ncpu: int | None = None,
+    scheduler: str | None = None,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """Run a contingency study. Results that `output` already holds for the same question are kept.
+
+    Parameters
+    ----------
+    study
+        A study file, or its content as a mapping.
+    output
+        The folder for results; by default ``<name>_study`` in the working directory.
+    ncpu
+        Local worker processes; by default one for each core.
+    scheduler
+        The address of a Dask scheduler, to be used instead.
+    progress
+        Whether to show a progress bar; by default only on a terminal.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The rows of ``summary.csv``, one for each contingency.
+    """
+    if ncpu is not None and not 1 <= ncpu <= MAX_PROCESSES:
+        raise InputError(f"ncpu = {ncpu} is out of range. Use 1 to {MAX_PROCESSES}.")
+    content = read_study(study if isinstance(study, Mapping) else Path(study))
+    briefing, contingencies = job.briefing(content), content.contingencies
+    path = output or default_folder(content.case.name if isinstance(study, Mapping) else study)
+    folder = Folder(writable_folder(path), briefing)
+    with folder.locked():
+        done = [folder.is_done(contingency) for contingency in contingencies]
+        if stale := folder.set_aside({c.folder for c, kept in zip(contingencies, done, strict=True) if kept}):
+            logger.warning("Moved %d stale or failed result(s) to %s.", stale, folder.path / ".stale")
+        missing = done.count(False)
+        logger.info("%d contingencies: %d done already, %d to run.", len(done), len(done) - missing, missing)
+        tasks = ((number, job.task(c)) for number, c in enumerate(contingencies) if not done[number])
+        if scheduler and missing:
+            answers = backends.cluster(briefing, tasks, content.timeout, scheduler)
+        else:
+            answers = backends.local(briefing, tasks, content.timeout, max(min(ncpu or _cores(), missing), 1))
+        shown = sys.stderr.isatty() if progress is None else progress
+        bar = tqdm(total=len(done), initial=len(done) - missing, unit="contingency", smoothing=0.05, disable=not shown)
+        with closing(answers), bar:
+            for number, answer in answers:
+                answer["result"] |= {"case": content.case.name, "settings": content.settings.model_dump(mode="json")}
+                folder.write(contingencies[number], answer)
+                bar.update()
+
+        def results() -> Iterator[tuple[str, Row]]:
+            return ((contingency.name, folder.read(contingency)) for contingency in contingencies)
+
+        table = pd.DataFrame(write_report(folder.path / "report.html", content.title, results))
+        table["folder"] = [contingency.folder for contingency in contingencies]
+        write_csv(folder.path / "summary.csv", table)
+    return table
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -46,6 +46,11 @@ class Verdict:
     reason: str
     violations: tuple[Violation, ...] = ()
 
+    @property
+    def slip(self) -> Violation | None:
+        """The first loss of synchronism."""
+        return next((found for found in self.violations if found.criterion == "synchronism"), None)
+
     def __eq__(self, other: object) -> bool:
         return vars(self) == vars(other) if isinstance(other, Verdict) else self.status == other
 

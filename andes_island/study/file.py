@@ -1,0 +1,160 @@
+"""Reads a study file and checks all of it before any simulation starts."""
+
+import hashlib
+import re
+import tomllib
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from .. import given
+from ..errors import InputError, Problems
+from ..events import Event
+from ..files import read_text
+from ..names import Names, suggest
+from ..plan import Plan
+from ..result import Result
+from ..rig import Rig
+from ..scenario import check_tripped_once
+from ..settings import Settings, salvage, validate
+from ..simulator.case import Case
+from ..simulator.load import load, locate
+from .lists import Placed, read_list
+from .spec import MAX_CONTINGENCIES, Entry, Header, Sweep, events_of
+from .sweeps import expand
+
+_SECTIONS = ("settings", "criteria", "constraints")  # tables that only group settings
+_RESERVED = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?|summary\.csv|report\.html")
+
+
+@dataclass(frozen=True)
+class Contingency:
+    name: str
+    events: list[Event]
+
+    @property
+    def folder(self) -> str:
+        """The name itself if it is safe on every system; otherwise its safe letters and a hash of it."""
+        safe = re.sub(r"[^\w .+()#-]", "_", self.name).strip(" .-")
+        if safe == self.name and len(safe.encode()) <= 120 and not _RESERVED.fullmatch(safe):
+            return safe
+        return f"{safe.replace('.', '_')[:40]}~{hashlib.sha256(self.name.encode()).hexdigest()[:10]}"
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    title: str
+    case: Case
+    settings: Settings
+    always_split: bool
+    plan: Plan | None  # tried against every contingency, instead of a search
+    timeout: float
+    contingencies: list[Contingency]
+
+
+def read_study(source: Path | Mapping[str, Any]) -> Study:
+    """Paths in a file are relative to it; in a mapping, to the working directory."""
+    content, folder = (_parse(source), source.parent) if isinstance(source, Path) else (source, Path())
+    problems = Problems()
+    header, settings = _top_level(_plain_keys(content), problems)
+    rig = None
+    with problems.at("case"):
+        if header:
+            addfile = locate(header.addfile, folder) if header.addfile else None
+            loaded = Rig(load(locate(header.case, folder), addfile), settings.assume_machines, simulate=False)
+            loaded.require_machines()
+            rig = loaded
+    if header is None or rig is None:
+        raise problems.error()
+
+    plan = None
+    with problems.at("settings"):
+        rig.scenario(settings)
+        if header.always_split or settings.islands:
+            splitter = rig.splitter(rig.scenario(settings.model_copy(update={"case_events": False})))
+            splitter.coherency(splitter.count)
+    with problems.at("plan"):
+        if header.plan and header.cut:
+            raise InputError("Give either plan or cut, not both.")
+        if header.plan or header.cut:
+            scenario = rig.scenario(Settings(case_events=False))
+            stored = header.plan and Result.load(folder / header.plan).plan
+            plan = Plan(tuple(given.from_plan(scenario, stored) if stored else given.from_cut(scenario, header.cut)))
+    contingencies = list(_contingencies(header, folder, rig, problems))
+    if len(contingencies) > MAX_CONTINGENCIES:
+        problems.add(f"The study has {len(contingencies):,} contingencies, over the limit of {MAX_CONTINGENCIES:,}.")
+    folders = Counter(contingency.folder.casefold() for contingency in contingencies)
+    for name in {c.folder.casefold(): c.name for c in contingencies if folders[c.folder.casefold()] > 1}.values():
+        problems.add(f"Several contingencies are called {name!r}, letter case aside. Give each its own name.")
+    problems.raise_any()
+    if not contingencies:
+        raise InputError("The study lists no contingency. Add a [[contingency]], a [[sweep]] or contingencies = FILE.")
+    title = header.title or (source.stem if isinstance(source, Path) else rig.case.name)
+    return Study(title, replace(rig.case, settings={}), settings, header.always_split, plan, header.timeout, contingencies)
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}. Text needs quotes, and numbers a decimal point.") from None
+
+
+def _plain_keys(value: Any) -> Any:
+    """Keys without letter case or stray spaces. Those of `load_priority` are names, and match either way."""
+    if isinstance(value, Mapping):
+        plain = {str(key).strip().casefold(): _plain_keys(item) for key, item in value.items()}
+        if len(plain) < len(value):
+            raise InputError(f"Two of the keys {', '.join(map(str, value))} differ only in spelling. Keep one.")
+        return plain
+    if isinstance(value, list | tuple):
+        return [_plain_keys(item) for item in value]
+    return str(value) if isinstance(value, Path) else value
+
+
+def _top_level(content: dict[str, Any], problems: Problems) -> tuple[Header | None, Settings]:
+    """Wrong values are left at their defaults, so that the rest of the file can still be checked."""
+    for section in _SECTIONS:
+        if isinstance(content.get(section), dict):
+            for key, value in content.pop(section).items():
+                if content.setdefault(key, value) != value:
+                    problems.add(f"{key} is set twice, also in [{section}]. Keep one.")
+    known = [*Header.model_fields, *Settings.model_fields]
+    for key in content:
+        if key not in known:
+            problems.add(f"{key} is not a known key. {suggest(key, known)}")
+        if key in ("fault", "trip"):
+            problems.add(f"{key} belongs in the events of a [[contingency]].")
+    values = {key: content[key] for key in content if key in Settings.model_fields and key not in ("fault", "trip")}
+    settings = salvage(Settings, values, problems) or Settings()
+    return salvage(Header, {key: content[key] for key in content if key in Header.model_fields}, problems), settings
+
+
+def _contingencies(header: Header, folder: Path, rig: Rig, problems: Problems) -> Iterator[Contingency]:
+    grid, names = rig.grid, Names(rig.grid)
+    listed: list[tuple[str, list[Placed]]] = []
+    for number, table in enumerate(header.contingency, 1):
+        with problems.at(f"contingency {number}"):
+            entry = validate(Entry, table)
+            name = entry.name or f"contingency-{number}"
+            listed.append((name, [(f"contingency {number} ({name}), event {n}", e) for n, e in enumerate(entry.events, 1)]))
+    with problems.at("contingencies"):
+        listed += read_list(folder / header.contingencies, problems).items() if header.contingencies else ()
+    for name, tables in listed:
+        events: list[Event] = []
+        for place, table in tables:
+            with problems.at(place):
+                events += events_of(table, grid, names)
+        with problems.at(f"contingency {name}"):
+            check_tripped_once(events)
+        yield Contingency(name, events)
+    swept: dict[str, list[Event]] = {}
+    for number, table in enumerate(header.sweep, 1):
+        with problems.at(f"sweep {number}"):
+            for name, events in expand(validate(Sweep, table), grid, names):
+                check_tripped_once(events)
+                if swept.get(name) != events:  # sweeps may overlap
+                    swept[name] = events
+                    yield Contingency(name, events)

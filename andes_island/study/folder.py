@@ -1,0 +1,83 @@
+"""A study's output folder. A result counts only if it was made from the very same question."""
+
+import hashlib
+import json
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import filelock
+
+from .. import schema
+from ..errors import InputError, NewerFormatError
+from ..files import write_text
+from ..schema import Row
+from .file import Contingency
+from .job import task
+
+_STALE = ".stale"
+
+
+class Folder:
+    def __init__(self, path: Path, briefing: str) -> None:
+        self.path = path
+        content = json.loads(briefing)
+        del content["case"]["name"]
+        self._shared = hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """The operating system frees the lock if this process is killed."""
+        lock = filelock.FileLock(self.path / ".lock")
+        try:
+            lock.acquire(timeout=0)
+        except filelock.Timeout:
+            raise InputError(f"Another study is running in {self.path}. Wait for it, or choose another folder.") from None
+        try:
+            for leftover in (*self.path.glob(".*.part"), *self.path.glob("*/.*.part")):
+                leftover.unlink()
+            yield
+        finally:
+            lock.release()
+
+    def _fingerprint(self, contingency: Contingency) -> str:
+        return hashlib.sha256((self._shared + task(contingency)).encode()).hexdigest()
+
+    def read(self, contingency: Contingency) -> Row:
+        return schema.read(self.path / contingency.folder / "result.json")
+
+    def is_done(self, contingency: Contingency) -> bool:
+        """A failure is not done: what caused it may have passed."""
+        try:
+            data = self.read(contingency)
+        except NewerFormatError:
+            raise
+        except InputError:
+            return False
+        whole = (self.path / contingency.folder / "islanded.json").exists()
+        return whole and not data["error"] and data.get("fingerprint") == self._fingerprint(contingency)
+
+    def set_aside(self, keep: set[str]) -> int:
+        """Move every result of a study that is not in `keep` to ``.stale``, and remove the old summaries."""
+        moved, place = 0, self.path / _STALE / uuid.uuid4().hex[:8]
+        for file in list(self.path.glob("*/result.json")):
+            if file.parent.name not in keep and b'"fingerprint"' in file.read_bytes():
+                place.mkdir(parents=True, exist_ok=True)
+                file.parent.rename(place / file.parent.name)
+                moved += 1
+        for name in ("summary.csv", "report.html"):
+            (self.path / name).unlink(missing_ok=True)
+        return moved
+
+    def write(self, contingency: Contingency, answer: Row) -> None:
+        """``result.json`` comes last, so where it stands the rest is whole."""
+        path = self.path / contingency.folder
+        if path.is_symlink():
+            path.unlink()
+        path.mkdir(exist_ok=True)
+        (path / "islanded.json").unlink(missing_ok=True)
+        if answer["islanded"]:
+            write_text(path / "islanded.json", answer["islanded"])
+        data = {**answer["result"], "name": contingency.name, "fingerprint": self._fingerprint(contingency)}
+        write_text(path / "result.json", schema.dumps(data))

@@ -1,0 +1,49 @@
+"""What the benchmarks share. Import it first: it limits BLAS to one thread."""
+
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+
+import logging
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import andes
+
+from andes_island.rig import Rig
+from andes_island.simulator.export import islanded_json
+from andes_island.simulator.load import load, locate
+
+ROOT = Path(__file__).parent.parent
+sys.path += [str(ROOT), str(ROOT / "examples")]
+logging.getLogger("andes").setLevel(logging.CRITICAL)
+logging.getLogger("andes_island").setLevel(logging.CRITICAL)
+
+
+def rig_of(case, addfile=None, **options):
+    return Rig(load(locate(case), addfile and locate(addfile)), **options)
+
+
+def timed(function, *args, **kwargs):
+    began = time.perf_counter()
+    return function(*args, **kwargs), time.perf_counter() - began
+
+
+def stock_system(script):
+    """The script's islanded.json, loaded by ANDES and ready for its own TDS.run()."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "islanded.json")
+        path.write_text(islanded_json(script))
+        system = andes.load(str(path), no_output=True, default_config=True)
+    system.PFlow.run()
+    system.TDS.config.no_tqdm = 1
+    return system
+
+
+def table(title, rows):
+    """Prints dictionaries as a Markdown table."""
+    print(f"\n{title}\n\n| {' | '.join(rows[0])} |\n|{'---|' * len(rows[0])}")
+    for row in rows:
+        print(f"| {' | '.join(map(str, row.values()))} |", flush=True)

@@ -1,0 +1,43 @@
+"""Draws faults that lose synchronism if nothing is done."""
+
+import random
+
+import numpy as np
+
+from andes_island.events import Fault, Toggle
+from andes_island.settings import Settings
+from andes_island.verification.bench import Bench
+
+DURATIONS = (0.1, 0.15, 0.2, 0.25, 0.3, 0.35)
+
+
+def fault_events(bus, duration, lines):
+    clear = round(0.1 + duration, 6)
+    return [Fault(0.1, bus, clear, 0.002), *(Toggle(clear, "Line", line) for line in lines)]
+
+
+def draw(rig, count, seed):
+    """A fault at a random bus, cleared by opening one or two of its lines, which leave the grid whole.
+
+    It lasts a random one of the two shortest durations at which synchronism is lost. A fault is left out
+    if a pole has slipped before anyone could act.
+    """
+    chance, grid, found = random.Random(seed), rig.grid, []
+    lines = grid.branches
+    for bus in chance.sample(range(grid.size), grid.size):
+        near = np.flatnonzero(lines.online & lines.switchable & ((lines.bus1 == bus) | (lines.bus2 == bus))).tolist()
+        lost = chance.sample(near, min(len(near), chance.choice((1, 1, 2))))
+        if grid.opened(lost).pieces.max() > grid.pieces.max():
+            continue
+        options = []
+        for duration in reversed(DURATIONS):
+            events = fault_events(grid.buses.idx[bus], duration, [lines.idx[i] for i in lost])
+            scenario = rig.scenario(Settings(horizon=4), events)
+            slip = Bench(rig.simulation("robust"), scenario).run([]).verdict.slip
+            if not slip:
+                break
+            options += [events] * (slip.t > scenario.action_time + 0.05)
+        found += chance.sample(options[-2:], min(len(options), 1))
+        if len(found) == count:
+            break
+    return found
