@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from .simulator.assume import with_assumed_machines
+from .rig import Rig
 from .simulator.case import assemble
 from .simulator.load import load, locate
 
@@ -33,7 +33,7 @@ def load_case(
     """
     loaded = load(locate(Path(case)), None if addfile is None else locate(Path(addfile)))
     if assume_machines:
-        loaded = with_assumed_machines(loaded)
+        loaded = Rig(loaded, assume_machines, simulate=False).case
     system = assemble(loaded)
     system.name = loaded.name
     system.Island.config.update(loaded.settings)

@@ -37,7 +37,9 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="andes-island", description="Split a grid into islands, and prove in ANDES that they hold.")
+    parser = _Parser(
+        prog="andes-island", description="Split a grid into islands, and prove in ANDES that they hold."
+    )
     parser.add_argument("--version", action="version", version=f"andes-island {version('andes-island')}")
     choices = parser.add_subparsers(required=True, metavar="COMMAND")
 
@@ -49,7 +51,9 @@ def _parser() -> argparse.ArgumentParser:
         sub.add_argument("--json", action="store_true", help="print JSON instead of the summary")
         return sub
 
-    def with_case(sub: argparse.ArgumentParser, flags: Sequence[str] = (*_FLAGS, *_REPEATED, *_SWITCHES)) -> None:
+    def with_case(
+        sub: argparse.ArgumentParser, flags: Sequence[str] = (*_FLAGS, *_REPEATED, *_SWITCHES)
+    ) -> None:
         sub.add_argument("case", metavar="CASE", help="a path, or the name of a case that ships with ANDES")
         sub.add_argument("-a", "--addfile", metavar="DYR", help="dynamic data for a raw file")
         sub.add_argument(
@@ -70,11 +74,18 @@ def _parser() -> argparse.ArgumentParser:
     with_case(command(commands.run, "choose a split, simulate it and report"))
     with_case(verify := command(commands.verify, "simulate a plan of your own"))
     source = verify.add_mutually_exclusive_group(required=True)
-    source.add_argument("--plan", metavar="RESULT", help="a result.json; its disturbance and settings apply too")
+    source.add_argument(
+        "--plan", metavar="RESULT", help="a result.json; its disturbance and settings apply too"
+    )
     source.add_argument("--cut", metavar="LINES", help="lines to open, as 1-2,3-4 or Line_1,Line_6")
-    with_case(sweep := command(commands.sweep, "the trade-off over xi"), ("islands", "model", "references", "assume_machines"))
+    with_case(
+        sweep := command(commands.sweep, "the trade-off over xi"),
+        ("islands", "model", "references", "assume_machines"),
+    )
     sweep.add_argument("--xi", dest="values", metavar="XI,...", help="values of xi")
-    with_case(command(commands.check, "what a verdict on this case would rest on"), ("assume_machines", "horizon"))
+    with_case(
+        command(commands.check, "what a verdict on this case would rest on"), ("assume_machines", "horizon")
+    )
     study = command(commands.study, "run a contingency study")
     study.add_argument("file", metavar="FILE", help="a study file (TOML)")
     study.add_argument("--ncpu", type=int, metavar="N", help="worker processes; default: one for each core")

@@ -13,7 +13,7 @@ from andes import cli as andes_cli
 from . import given, planner, schema, tradeoff
 from .errors import InputError
 from .events import from_record
-from .files import replacing, writable_folder
+from .files import check_writable, replacing, writable_folder
 from .record import record, script
 from .report import text
 from .report.table import write_csv
@@ -54,7 +54,9 @@ def verify(args: Namespace) -> int:
         folder = _folder(args, "verified_island")
         rig, settings = _open(args)
         scenario = rig.scenario(settings)
-        return _deliver(planner.verify(rig, scenario, given.from_cut(scenario, name_list(args.cut))), folder, args)
+        return _deliver(
+            planner.verify(rig, scenario, given.from_cut(scenario, name_list(args.cut))), folder, args
+        )
     folder, data = _folder(args, "verified_island"), stored.to_dict()
     if data["error"]:
         raise InputError(f"{args.plan} holds no plan: {data['reason']}")
@@ -63,7 +65,11 @@ def verify(args: Namespace) -> int:
     rig, settings = _open(args, inherited={**inherited, "fault": (), "trip": (), "case_events": False})
     anew = settings.fault or settings.trip or settings.case_events
     scenario = rig.scenario(settings, [] if anew else disturbance)
-    if not anew and settings.delay == inherited.get("delay") and data["action_time"] not in (None, scenario.action_time):
+    if (
+        not anew
+        and settings.delay == inherited.get("delay")
+        and data["action_time"] not in (None, scenario.action_time)
+    ):
         # The plan was made part of the way through a simulation.
         scenario = scenario.standing_at(data["action_time"] - EARLIEST, None, [])
     return _deliver(planner.verify(rig, scenario, given.from_plan(scenario, stored.plan)), folder, args)
@@ -79,7 +85,7 @@ def sweep(args: Namespace) -> int:
         table["machine_data"] = "assumed"
     print(table.to_json(orient="records", double_precision=15) if args.json else table.to_string(index=False))
     if folder:
-        write_csv(folder / "tradeoff.csv", table)
+        write_csv(writable_folder(folder) / "tradeoff.csv", table)
         with replacing(folder / "tradeoff.png") as scratch:
             figures.tradeoff(table, rig.case.name, rig.case.assumed).savefig(scratch, format="png")
         logger.info("Written to %s", folder)
@@ -90,7 +96,9 @@ def check(args: Namespace) -> int:
     rig, settings = _open(args, simulate=False)
     rig.require_machines()
     grid = rig.grid
-    findings = [asdict(f) for f in (*rig.findings, *island_findings(grid, rig.case.incomplete), *rig.drift(settings))]
+    findings = [
+        asdict(f) for f in (*rig.findings, *island_findings(grid, rig.case.incomplete), *rig.drift(settings))
+    ]
     sound = not any(finding["undermines"] for finding in findings)
     if args.json:
         print(json.dumps({"case": rig.case.name, "sound": sound, "findings": findings}, indent=1))
@@ -122,12 +130,13 @@ def andes(arguments: list[str]) -> int:
 
 
 def _folder(args: Namespace, kind: str = "island") -> Path | None:
-    """Made before the work starts, but not for a case that does not exist."""
     name = locate(args.case).stem
-    return None if args.no_output else writable_folder(args.output_path or f"{name}_{kind}")
+    return None if args.no_output else check_writable(args.output_path or f"{name}_{kind}")
 
 
-def _open(args: Namespace, simulate: bool = True, inherited: dict[str, Any] | None = None) -> tuple[Rig, Settings]:
+def _open(
+    args: Namespace, simulate: bool = True, inherited: dict[str, Any] | None = None
+) -> tuple[Rig, Settings]:
     """Flags come before -O, that before `inherited`, and that before the case's config and the rc file."""
     explicit, others = {}, []
     for option in args.config_option:
@@ -139,11 +148,15 @@ def _open(args: Namespace, simulate: bool = True, inherited: dict[str, Any] | No
             explicit[key] = value
         else:
             others.append(option)
-    explicit |= {key: value for key, value in vars(args).items() if key in Settings.model_fields and value is not None}
+    explicit |= {
+        key: value for key, value in vars(args).items() if key in Settings.model_fields and value is not None
+    }
     for key in ("fault", "trip"):
         if isinstance(explicit.get(key), list):
             explicit[key] = ",".join(explicit[key])
-    Settings.from_config({**(inherited or {}), **explicit})  # a wrong setting shows before a large case is read
+    Settings.from_config(
+        {**(inherited or {}), **explicit}
+    )  # a wrong setting shows before a large case is read
     case = load(locate(args.case), locate(args.addfile) if args.addfile else None, others)
     settings = Settings.from_config({**case.settings, **(inherited or {}), **explicit})
     return Rig(case, settings.assume_machines, simulate), settings

@@ -97,14 +97,21 @@ def read_json(path: Path) -> Any:
         raise InputError(f"{path} is nested too deeply. Is it the right file?") from None
 
 
-def writable_folder(path: str | os.PathLike[str]) -> Path:
-    """Create the folder and prove that it takes files."""
+def check_writable(path: str | os.PathLike[str]) -> Path:
+    """Prove that the folder takes files or could be made, and leave nothing behind."""
     folder = Path(path)
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        nearest = next(place for place in (folder, *folder.absolute().parents) if os.path.lexists(place))
+        with tempfile.TemporaryDirectory(dir=nearest) as probe:
+            Path(probe, folder.name).mkdir(exist_ok=True)
     except OSError as error:
         raise InputError(f"Cannot write to {folder}: {error.strerror}. Choose another folder.") from None
+    return folder
+
+
+def writable_folder(path: str | os.PathLike[str]) -> Path:
+    folder = check_writable(path)
+    folder.mkdir(parents=True, exist_ok=True)
     return folder
 
 

@@ -12,5 +12,6 @@ class Finding:
 
 
 def listed(names: list[object], most: int = 6) -> str:
+    names = list(dict.fromkeys(names))
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(map(str, names[:most])) + more

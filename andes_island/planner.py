@@ -71,11 +71,11 @@ def plan(rig: Rig, scenario: Scenario) -> Outcome:
     candidate = None
     if settings.method == "auto":
         shortlist, proposer = (
-            Shortlist(scenario, outcome.splitter.count, settings.corrects),
+            Shortlist(scenario, outcome.splitter.count),
             Proposer(scenario, outcome.splitter),
         )
         shortlist.propose([*proposer.slow(0, thorough=False), *proposer.slow(0, thorough=True)])
-        candidate = shortlist.pop()
+        candidate = shortlist.pop(pressed=False)
     if candidate is None:
         candidate = _named_method(outcome)
         if settings.corrects:

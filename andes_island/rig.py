@@ -12,7 +12,7 @@ from .partition.splitter import Splitter
 from .plan import Moves, as_events
 from .scenario import Scenario, events_in, resolve
 from .settings import Settings
-from .simulator.assume import with_assumed_machines
+from .simulator.assume import fit_ratings, with_assumed_machines
 from .simulator.case import Case, andes_at_work, build, initialise, own_events
 from .simulator.extract import extract
 from .simulator.linearise import from_state_matrix
@@ -24,8 +24,9 @@ class Rig:
     """Without `simulate` it can only plan, and is quicker to build."""
 
     def __init__(self, case: Case, assume_machines: bool = False, simulate: bool = True) -> None:
-        self.case = case = with_assumed_machines(case) if assume_machines else case
+        case = with_assumed_machines(case) if assume_machines else case
         self._system = build(case, faults=simulate)
+        self.case = fit_ratings(case, self._system) if case.assumed else case
         self.grid = extract(self._system, case.circuits)
         self.findings = [*case.findings, *case_findings(self.grid, self._system)]
         self._simulation: Simulation | None = None

@@ -14,7 +14,7 @@ from andes.routines.base import BaseRoutine
 
 from . import given, planner, tradeoff
 from .errors import InputError
-from .files import writable_folder
+from .files import check_writable
 from .record import record, script
 from .result import Result
 from .rig import Rig
@@ -117,7 +117,7 @@ class Island(BaseRoutine):
 
     def _folder(self) -> Path:
         files = self.system.files
-        return writable_folder(
+        return check_writable(
             Path(files.output_path or "", f"{files.name or self.system.name or 'case'}_island")
         )
 

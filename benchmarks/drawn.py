@@ -25,7 +25,9 @@ def draw(rig, count, seed):
     chance, grid, found = random.Random(seed), rig.grid, []
     lines = grid.branches
     for bus in chance.sample(range(grid.size), grid.size):
-        near = np.flatnonzero(lines.online & lines.switchable & ((lines.bus1 == bus) | (lines.bus2 == bus))).tolist()
+        near = np.flatnonzero(
+            lines.online & lines.switchable & ((lines.bus1 == bus) | (lines.bus2 == bus))
+        ).tolist()
         lost = chance.sample(near, min(len(near), chance.choice((1, 1, 2))))
         if grid.opened(lost).pieces.max() > grid.pieces.max():
             continue

@@ -1,5 +1,6 @@
 """Moves an island's MW balance by the cheapest means: set points, then shedding or tripping."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -118,3 +119,27 @@ def lighter(scenario: Scenario, moves: Moves, share: float) -> Moves:
     for island in np.flatnonzero(lost > 0):
         moves = _restored(scenario, Screen(scenario, moves), island, share * lost[island])[0]
     return moves
+
+
+def offset(scenario: Scenario, moves: Moves, units: Iterable[int]) -> Moves:
+    """`moves` with `units` of one island tripped, and as much of the load that they fed shed."""
+    units = sorted(units)
+    screen, machines = Screen(scenario, moves.tripping(units)), scenario.grid.machines
+    island = screen.grid.islands[machines.bus[units[0]]]
+    return (
+        switched(scenario, screen, island, max(machines.power.real[units].sum(), 0)) if island >= 0 else moves
+    )
+
+
+def dissolved(scenario: Scenario, screen: Screen, island: int) -> Moves:
+    """Give up an island that cannot be balanced: trip its machines, and join its buses to a neighbour."""
+    lines, label, moves = scenario.grid.branches, screen.grid.islands, screen.moves
+    ends = {
+        i: {label[lines.bus1[i]], label[lines.bus2[i]]} for i in moves.open - scenario.constraints.must_open
+    }
+    border = {i: max(pair - {island}) for i, pair in ends.items() if island in pair and len(pair) == 2}
+    if not border:
+        return moves
+    host = border[max(sorted(border), key=lambda i: abs(lines.flow[i].real))]
+    closed = {i for i in border if border[i] == host}
+    return replace(moves, open=moves.open - closed).tripping(screen.members(island).tolist())

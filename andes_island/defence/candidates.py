@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..coherency.references import Coherency
-from ..coherency.swing import breakaways, group_coherency, heading, swing_groups
+from ..coherency.swing import breakaways, group_coherency, swing_groups
 from ..errors import ConstraintError
 from ..grid import Array, Grid
 from ..partition import submodular
@@ -16,6 +16,7 @@ from ..partition.splitter import Splitter
 from ..plan import Moves, as_events
 from ..scenario import Scenario
 from ..verification.bench import Trial
+from . import balance
 
 _BALANCES = (0.0, 0.6, 1.0, 1.6)
 _ROUNDS = 3  # of the exact solver, which must not cost more than the simulations that it saves
@@ -57,18 +58,18 @@ class Proposer:
     def after_slip(self, failed: Candidate, trial: Trial, thorough: bool = False) -> Iterator[Candidate]:
         """Answers to the first loss of synchronism in `trial`, if it had one."""
         slip = trial.verdict.slip
-        if slip is None or slip.island is None:
+        if slip is None:
             return
-        grid, traces, moves = trial.grid, trial.traces, failed.moves
-        members = np.flatnonzero(grid.machines.online & (grid.islands[grid.machines.bus] == slip.island - 1))
-        row = np.searchsorted(traces.t, slip.t)
-        angle = heading(traces.swing[row, members], traces.speed[row, members], grid.hertz)
+        grid, moves, (members, angle) = trial.grid, failed.moves, trial.swing_at(slip)
         for rank, mask in enumerate(breakaways(angle, grid.machines.inertia[members], 3)):
             group, doubt = frozenset(members[mask].tolist()), failed.doubt + 0.25 * rank
             parted = failed.parted | group
             yield Candidate(
                 Moves(moves.open, moves.trip | group), "trip the machines that break away", doubt, parted
             )
+            if rank == 0 and self._scenario.settings.corrects:
+                made_up = balance.offset(self._scenario, moves, group)
+                yield Candidate(made_up, "trip the machines that break away, and shed as much", doubt, parted)
             yield from self._around(group, Moves(moves.open, moves.trip), doubt, parted, thorough)
             if moves.open or moves.trip:
                 yield from self._around(parted, Moves(), doubt, parted, thorough)
@@ -125,8 +126,8 @@ class Proposer:
 
     def _quick(self, problem: Problem) -> Iterator[tuple[Array | None, str]]:
         capacity = problem.flow + 0.05 * np.median(problem.flow) * problem.lines
-        for balance in _BALANCES:
-            labels, method = separate(problem, capacity, balance), "balanced cut" if balance else "least flow"
+        for weight in _BALANCES:
+            labels, method = separate(problem, capacity, weight), "balanced cut" if weight else "least flow"
             yield connect(problem, labels, problem.roots), method
             if not self._splitter.asked:  # a group that lies in several places may make several islands
                 yield connect(problem, labels, np.flatnonzero(problem.inertia)), method

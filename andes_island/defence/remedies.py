@@ -15,6 +15,7 @@ from . import balance
 from .screen import Screen
 
 _VOLTAGE_MARGIN = 0.01
+_SLOPE_WINDOW = 0.2  # s
 _LOSS_EFFECT = 0.4  # Mvar that a MW of load draws through the network's reactance
 
 
@@ -32,18 +33,21 @@ def remedies(scenario: Scenario, moves: Moves, trial: Trial) -> Iterator[Moves]:
             if remedy := _REMEDIES.get(violation.criterion):
                 answer = remedy(scenario, Screen(scenario, answer), island, violation, trial, strong)
         yield answer
+    for island, violation in worst.items():
+        if violation.criterion == "frequency":
+            yield balance.settled(scenario, balance.dissolved(scenario, Screen(scenario, moves), island))
 
 
 def _synchronism(
     scenario: Scenario, screen: Screen, island: int, violation: Violation, trial: Trial, strong: bool
 ) -> Moves:
     """Shed load near the machines that fall behind, which eases the transfer that they depend on."""
-    grid, members, traces = screen.grid, screen.members(island), trial.traces
-    swing, inertia = traces.swing[np.searchsorted(traces.t, violation.t), members], grid.machines.inertia[members]
-    lag = np.maximum(np.average(swing, weights=inertia) - swing, 0)
+    grid, (members, angle) = screen.grid, trial.swing_at(violation)
+    lag = np.maximum(np.average(angle, weights=grid.machines.inertia[members]) - angle, 0)
     pull = np.bincount(grid.machines.bus[members], lag / grid.machines.reactance[members], grid.size)
     need = (0.1 if strong else 0.03) * grid.per_island(grid.loads, grid.load_mw)[island]
-    need = max(need, -screen.surplus[island] * (1 if strong else 0.5))
+    already = grid.per_island(grid.loads, scenario.grid.load_mw - grid.load_mw)[island]
+    need = max(need, max(already, -screen.surplus[island]) * (1 if strong else 0.5))
     merit = screen.network.solve(pull)[grid.loads.bus]
     return balance.settled(scenario, balance.shed(scenario, screen, island, need, np.ones(len(merit)), merit))
 
@@ -60,7 +64,7 @@ def _passing_frequency(
         if violation.criterion == "rocof"
         else violation.value / grid.hertz - 1
     )
-    slope = np.abs(np.interp(t + 0.5, t, deviation) - deviation).max() / 0.5
+    slope = np.abs(np.interp(t + _SLOPE_WINDOW, t, deviation) - deviation).max() / _SLOPE_WINDOW
     imbalance = 2 * grid.machines.inertia[screen.members(island)].sum() * slope
     allowed = balance.aims(scenario)[int(peak > 0)] / peak
     if violation.criterion == "rocof":
@@ -70,7 +74,7 @@ def _passing_frequency(
     )
     if not strong and moves.key() != screen.moves.key():
         return moves
-    need = -np.sign(peak) * imbalance * np.clip(1 - allowed, 0.1, 1) * (1 if strong else 0.5)
+    need = -np.sign(peak) * imbalance * np.clip(1 - allowed, 0.1, 1) * (1.5 if strong else 0.75)
     return balance.settled(
         scenario, balance.switched(scenario, screen if need < 0 else Screen(scenario, moves), island, need)
     )

@@ -1,6 +1,5 @@
 """Propose, simulate, learn from the failure: the search for a plan that holds and loses least."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -16,8 +15,10 @@ from .shortlist import Shortlist
 
 _RETRY_DOUBT = 0.08  # for each failed ancestor of a candidate
 _SETBACK_DOUBT = 0.35  # if it slipped no later than its own ancestor
+_HELD_TOGETHER = 1e4  # s, beyond any horizon
 _SLOW_DOUBT = 0.8  # of slow coherency, once other groups have been seen to swing apart
 _THOROUGH_AFTER = 6  # simulations without a plan that loses no load
+_PRESSED_AFTER = 12  # simulations without any plan
 # Simulations spent on improving a plan that holds, if it loses no load and if it does.
 _PATIENCE = 4, 14
 
@@ -33,7 +34,10 @@ class Attempt:
 
 
 def _survival(trial: Trial) -> float:
-    return trial.verdict.slip.t if trial.verdict.slip else math.inf
+    """When it first failed, counting a failure other than of synchronism as later than any slip."""
+    verdict = trial.verdict
+    first = min((violation.t for violation in verdict.violations), default=0.0)
+    return verdict.slip.t if verdict.slip else _HELD_TOGETHER + first
 
 
 class Search:
@@ -44,8 +48,8 @@ class Search:
         self._must_split = must_split or bool(splitter.asked)
         self._proposer = Proposer(scenario, splitter)
         self._correct = scenario.settings.corrects
-        self._shortlist = Shortlist(scenario, splitter.asked, self._correct)
-        self._idle_survived = math.inf
+        self._shortlist = Shortlist(scenario, splitter.asked)
+        self._idle_survived = 0.0
         self.attempts: list[Attempt] = []
 
     def run(self, idle: Trial, given: Candidate | None, tick: Callable[[], object]) -> Attempt:
@@ -103,7 +107,7 @@ class Search:
         return min(wanted, key=lambda attempt: attempt.cost, default=None)
 
     def _next(self, best: Attempt | None) -> Candidate | None:
-        while candidate := self._shortlist.pop():
+        while candidate := self._shortlist.pop(best is None and len(self.attempts) >= _PRESSED_AFTER):
             cost = cost_of(candidate.moves.actions(self._scenario.grid, 0))
             if self._must_split and not self._splits(candidate.moves):
                 if self.tripping_alone() is None and (best is None or candidate.doubt == 0):
@@ -127,21 +131,23 @@ class Search:
             if self._must_split and new_cuts and not self._splits(moves):
                 shortlist.propose(self._proposer.slow(_SLOW_DOUBT / 2, thorough=False, trip=moves.trip))
             return
+        shortlist.learn(moves, trial)
         answers = self._proposer.after_slip(retry, trial)
         shortlist.propose(
-            replace(answer, survived=retry.survived) for answer in answers if new_cuts or answer.moves.open == moves.open
+            replace(answer, survived=retry.survived)
+            for answer in answers
+            if new_cuts or answer.moves.open == moves.open
         )
         for answer in remedies(scenario, moves, trial) if self._correct else ():
             shortlist.add(replace(retry, moves=answer))
 
     def _doubt_after(self, attempt: Attempt) -> float:
-        """A plan that kept synchronism for longer than the one it came from is worth following up."""
+        """A plan that lasted longer than the one it came from is worth following up."""
         candidate, start = attempt.candidate, self._scenario.action_time
         survived, before = _survival(attempt.trial), candidate.survived or self._idle_survived
-        if survived == math.inf:
-            return (candidate.doubt if before == math.inf else 0.0) + _RETRY_DOUBT
-        gained = survived - start > 1.1 * (before - start)
-        return candidate.doubt / 2 + _RETRY_DOUBT if gained else candidate.doubt + _SETBACK_DOUBT
+        if survived > before + 0.1 * (before % _HELD_TOGETHER - start):
+            return candidate.doubt / 3 + _RETRY_DOUBT
+        return candidate.doubt + (_SETBACK_DOUBT if attempt.trial.verdict.slip else _RETRY_DOUBT)
 
     def _closeness(self, attempt: Attempt) -> tuple[object, ...]:
         """Orders failed plans: a split before none, a real answer before none, then the longest survival."""

@@ -1,42 +1,52 @@
-"""The queue of plans that wait to be simulated."""
+"""The plans that wait to be simulated."""
 
-import heapq
-import itertools
+from collections import Counter
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..plan import cost_of
+from ..grid import Array
+from ..plan import Moves, cost_of
 from ..scenario import Scenario
+from ..verification.bench import Trial
 from . import balance
 from .candidates import Candidate
 from .screen import Screen
 
-# How the ranking weighs the shares of load and generation that a plan loses.
-_LOAD_WEIGHT, _GENERATION_WEIGHT = 6.0, 1.0
+# What a share of the load counts in the ranking: at first, and once cheap plans have kept failing.
+_LOAD_WEIGHT = 6.0, 1.0
+_SLIP_DOUBT, _MOST_SLIPS = 0.15, 5  # for each time that two of an island's machines have parted
+
+
+@dataclass(frozen=True, eq=False)
+class _Entry:
+    candidate: Candidate
+    rank: float  # without the load lost
+    load: float  # as a share of all
+    island: Array  # of each machine; -1 if it is tripped
 
 
 class Shortlist:
-    """Admissible candidates that have not been tried, the most promising first."""
-
-    def __init__(self, scenario: Scenario, islands: int | None, correct: bool) -> None:
-        self._scenario, self._islands, self._correct = scenario, islands, correct
-        self._heap: list[tuple[float, int, Candidate]] = []
-        self._order = itertools.count()
+    def __init__(self, scenario: Scenario, islands: int | None) -> None:
+        self._scenario, self._islands = scenario, islands
+        self._entries: list[_Entry] = []
         self._seen: set[object] = set()
+        self._slips: Counter[tuple[int, int]] = Counter()
 
     def propose(self, candidates: Iterable[Candidate]) -> None:
         """Add new cuts, each with the corrective actions that the screen expects it to need."""
+        scenario = self._scenario
         for candidate in candidates:
-            moves = replace(candidate.moves, open=candidate.moves.open | self._scenario.constraints.must_open)
+            moves = replace(candidate.moves, open=candidate.moves.open | scenario.constraints.must_open)
             if ("cut", moves.key()) not in self._seen:
                 self._seen.add(("cut", moves.key()))
-                corrected = balance.settled(self._scenario, moves) if self._correct else moves
+                corrected = balance.settled(scenario, moves) if scenario.settings.corrects else moves
                 if not self.add(replace(candidate, moves=corrected)) or corrected.shed:
                     self.add(replace(candidate, moves=moves, doubt=candidate.doubt + 1))
 
     def add(self, candidate: Candidate) -> bool:
+        """Whether it was new and admissible."""
         moves, grid = candidate.moves, self._scenario.grid
         if moves.key() in self._seen:
             return False
@@ -45,28 +55,54 @@ class Shortlist:
         load, generation, _ = cost_of(moves.actions(grid, 0))
         if load > self._scenario.settings.max_load_loss * total or not self._admissible(screen):
             return False
-        loss = (_LOAD_WEIGHT * load + _GENERATION_WEIGHT * generation) / total
-        # Stock ANDES freezes a bus that has no line, so it cannot replay a one-bus island.
-        lone = (np.bincount(screen.grid.islands + 1)[1:] == 1).any()
-        heapq.heappush(
-            self._heap, (screen.risk() + loss + candidate.doubt + 10 * lone, next(self._order), candidate)
-        )
+        after = screen.grid
+        # Stock ANDES freezes a bus that has no line, so a one-bus island is a last resort.
+        lone = (np.bincount(after.islands + 1)[1:] == 1).any()
+        rank = screen.risk() + generation / total + candidate.doubt + 10 * lone
+        island = np.where(after.machines.online, after.islands[after.machines.bus], -1)
+        self._entries.append(_Entry(candidate, rank, load / total, island))
         return True
 
     def _admissible(self, screen: Screen) -> bool:
-        scenario, before, after = self._scenario, self._scenario.grid, screen.grid
-        references = [
-            after.islands[after.machines.bus[i]] for i in scenario.references if after.machines.online[i]
-        ]
+        scenario, before, after, moves = self._scenario, self._scenario.grid, screen.grid, screen.moves
+        machines = after.machines
+        references = {after.islands[machines.bus[i]] for i in scenario.references if machines.online[i]}
         dead = (after.islands < 0) & (before.islands >= 0)
-        split = len(np.unique(after.islands[after.machines.bus[after.machines.online]]))
         return (
-            (self._correct or not screen.moves.trip)
-            and (self._islands in (None, split) or not screen.moves.open)
-            and (len(set(references)) == len(scenario.references) or not screen.moves.open)
+            (scenario.settings.corrects or not (moves.trip or moves.shed))
+            and (
+                not moves.open
+                or self._islands in (None, len(np.unique(after.islands[machines.bus[machines.online]])))
+            )
+            and (not moves.open or len(references) == len(scenario.references))
             and not dead[after.loads.bus[after.loads.served]].any()
             and scenario.constraints.met_by(before, after)
         )
 
-    def pop(self) -> Candidate | None:
-        return heapq.heappop(self._heap)[2] if self._heap else None
+    def learn(self, moves: Moves, trial: Trial) -> None:
+        """Take note of a failure. After a low frequency, the same cut with less shedding is no use."""
+        self._slips.update(trial.parted_pairs())
+        low = {v.island for v in trial.verdict.violations if "frequency" in v.criterion and v.value < v.limit}
+        there = np.isin(trial.grid.islands[trial.grid.loads.bus] + 1, list(low)) * self._scenario.grid.load_mw
+
+        def relief(plan: Moves) -> float:
+            return sum(there[load] * share for load, share in plan.shed.items())
+
+        def hopeless(other: Moves) -> bool:
+            return (other.open, other.trip) == (moves.open, moves.trip) and relief(other) < relief(moves)
+
+        self._entries = [entry for entry in self._entries if not hopeless(entry.candidate.moves)]
+
+    def pop(self, pressed: bool) -> Candidate | None:
+        """The most promising candidate. When `pressed`, holding at all counts for more than saving load."""
+
+        def rank(entry: _Entry) -> float:
+            island = entry.island
+            slips = sum(count for (a, b), count in self._slips.items() if island[a] == island[b] >= 0)
+            doubt = _SLIP_DOUBT * min(slips, _MOST_SLIPS) / (1 + 20 * entry.load)
+            return entry.rank + _LOAD_WEIGHT[pressed] * entry.load + doubt
+
+        if not self._entries:
+            return None
+        self._entries.remove(best := min(self._entries, key=rank))
+        return best.candidate

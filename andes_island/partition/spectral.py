@@ -20,7 +20,8 @@ def solve(problem: Problem, stiffness: Stiffness, machine_nodes: Array, shapes: 
     labels = components(problem.size, problem.first, problem.second)
     while labels.max() + 1 < problem.islands:
         options = [
-            (_divide(coupling, inertia, cluster, labels[machine_nodes] == k), k) for k in range(labels.max() + 1)
+            (_divide(coupling, inertia, cluster, labels[machine_nodes] == k), k)
+            for k in range(labels.max() + 1)
         ]
         (_, side), island = min(options, key=lambda option: option[0][0])
         among, ties = labels == island, np.zeros(problem.size, int)
@@ -71,7 +72,11 @@ def _divide(coupling: Array, inertia: Array, cluster: Array, members: Array) -> 
     laplacian = np.diag(weight.sum(axis=1)) - weight
     order = np.argsort(linalg.eigh(laplacian, np.diag(mass), subset_by_index=(1, 1))[1][:, 0])
     value, count = min(
-        (weight[np.ix_(order[:n], order[n:])].sum() * (1 / mass[order[:n]].sum() + 1 / mass[order[n:]].sum()), n)
+        (
+            weight[np.ix_(order[:n], order[n:])].sum()
+            * (1 / mass[order[:n]].sum() + 1 / mass[order[n:]].sum()),
+            n,
+        )
         for n in range(1, len(order))
     )
     return value, np.where(np.isin(cluster, present[order[:count]]), 1, -1) * members

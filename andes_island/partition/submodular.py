@@ -12,7 +12,7 @@ from .problem import Problem
 # Up to this many nodes every gain is renewed at every step, as in the paper. Beyond, a component's
 # gains are renewed when it has grown by a tenth, and each is checked again before it is taken.
 _EXACT_UP_TO = 1000
-_WORK_PER_RESTART = 3000  # swaps priced and nodes redrawn, so large grids get fewer restarts
+_WORK_PER_RESTART = 1500  # swaps priced and nodes redrawn, so large grids get fewer restarts
 _TEMPERATURE = 0.02
 
 

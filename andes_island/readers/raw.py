@@ -100,7 +100,9 @@ class _Reader:
         if section == "bus" and not records:
             raise CaseError(f"{self._name} holds no bus. Export it again.")
         if section == "branch" and (shunted := sum(any(record[-5:-1]) for record in records)):
-            self.raw.findings.append(Finding(f"ANDES does not read the line-end shunts of {shunted} branch(es)."))
+            self.raw.findings.append(
+                Finding(f"ANDES does not read the line-end shunts of {shunted} branch(es).")
+            )
         if skipped and section in _IGNORED:
             text = f"ANDES does not read the raw file's {section} data, so the grid lacks that equipment."
             self.raw.findings.append(Finding(text, undermines=True))

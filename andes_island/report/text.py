@@ -60,12 +60,16 @@ def study_summary(table: pd.DataFrame) -> str:
     counts = ", ".join(f"{(table['outcome'] == name).sum()} {name}" for name in OUTCOMES)
     lines = [f"{len(table)} contingencies: {counts}"]
     if len(lost := table["load_lost_percent"][table["outcome"] == "rescued"]):
-        lines.append(f"Rescues lose {lost.mean():.2f}% of the load on average, and {lost.max():.2f}% at most.")
+        lines.append(
+            f"Rescues lose {lost.mean():.2f}% of the load on average, and {lost.max():.2f}% at most."
+        )
     if (table["machine_data"] == "assumed").any():
         lines.append("Machine data is assumed.")
     failed = table[table["verdict"] != "stable"]
     lines += [_wrap(f"{row.name}: {row.reason}", "  ! ") for row in failed.head(_MOST_ROWS).itertuples()]
-    return "\n".join(lines + [f"  and {len(failed) - _MOST_ROWS} more, in summary.csv"] * (len(failed) > _MOST_ROWS))
+    return "\n".join(
+        lines + [f"  and {len(failed) - _MOST_ROWS} more, in summary.csv"] * (len(failed) > _MOST_ROWS)
+    )
 
 
 def _wrap(text: str, lead: str = "") -> str:

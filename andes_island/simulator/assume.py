@@ -4,10 +4,13 @@ import math
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from ..findings import Finding
 from .case import Case
 
 _INERTIA, _REACTANCE, _DAMPING, _DROOP, _POWER_FACTOR = 4.0, 0.3, 2.0, 0.05, 0.85
+_PREFIX = "assumed_"
 _NO_LIMIT_MW = 9000  # files write 9999 for a limit that is not known
 
 
@@ -21,7 +24,7 @@ def with_assumed_machines(case: Case) -> Case:
         if row["u"] and row["idx"] not in modelled:
             limits = [abs(row[key]) for key in ("pmax", "qmax") if abs(row[key]) * mva < _NO_LIMIT_MW]
             rating = max(*limits, math.hypot(row["p0"], row["q0"]), 1 / mva) * mva / _POWER_FACTOR
-            name = f"assumed_{row['idx']}"
+            name = f"{_PREFIX}{row['idx']}"
             place = {"idx": name, "bus": row["bus"], "gen": row["idx"], "Vn": kv[row["bus"]], "fn": hertz}
             added["GENCLS"].append(
                 {**place, "Sn": rating, "M": 2 * _INERTIA, "D": _DAMPING, "xd1": _REACTANCE}
@@ -38,3 +41,20 @@ def with_assumed_machines(case: Case) -> Case:
     )
     case = replace(case, findings=[*case.findings, Finding(statement)], assumed=statement)
     return case.with_rows("GENCLS", added["GENCLS"]).with_rows("TGOV1", added["TGOV1"])
+
+
+def fit_ratings(case: Case, system: Any) -> Case:
+    """Raise assumed ratings to cover the solved power flow, in `system` and in the case that is returned.
+
+    A slack's output, or a small unit's share of its bus's Mvar, can be far beyond what the file suggests.
+    """
+    machines, static = system.GENCLS, system.StaticGen
+    gens = list(machines.gen.v)
+    needed = np.hypot(static.get("p", gens), static.get("q", gens)) * system.config.mva / _POWER_FACTOR
+    assumed = np.array([str(idx).startswith(_PREFIX) for idx in machines.idx.v])
+    machines.Sn.v[:] = machines.Sn.vin[:] = np.maximum(machines.Sn.v, np.ceil(needed) * assumed)
+    system.link_ext_param(system.TGOV1)
+    system.calc_pu_coeff()
+    return replace(
+        case, tables={**case.tables, "GENCLS": {**case.tables["GENCLS"], "Sn": machines.Sn.v.tolist()}}
+    )

@@ -32,6 +32,10 @@ class Equations:
         self._system = system
         self._models = [model for model in system.exist.pflow_tds.values() if not model._all_replaced]
         triplets = [*self._triplets(""), *self._triplets("c")]
+        if (sink := getattr(system, "_y_sink_idx", None)) is not None:
+            # ANDES sends the equations of replaced devices to a dummy variable, with a 1 on the diagonal.
+            place = np.array([system.dae.n + sink])
+            triplets.append((place, place, np.ones(1)))
         self.rows = np.concatenate([rows for rows, _, _ in triplets]).astype(int)
         self.columns = np.concatenate([columns for _, columns, _ in triplets]).astype(int)
         # Views of the arrays into which the models write their derivatives.

@@ -34,6 +34,7 @@ class Script:
             "tf": self.end,
             "tstep": self.step,
             "criteria": 0,
+            "ddelta_limit": 1e9,
             **({"check_conn": 0} if self.lone_bus else {}),
         }
 

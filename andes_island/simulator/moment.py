@@ -2,9 +2,10 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
+from andes.core.service import VarService
 
 from ..events import Alter, Event, Toggle
 from ..grid import Array
@@ -46,9 +47,13 @@ def changes_by_hand(system: Any, events: list[Event]) -> list[Event]:
                 found.append(Toggle(now, name, idx))
         for field, item in (*model.num_params.items(), *model.services.items(), *model.services_post.items()):
             before = getattr(item, "_v_t0", None)
-            if field in ("u", "ue") or before is None or before.dtype != float or len(before) != model.n:
+            if field in ("u", "ue") or isinstance(item, VarService) or not _numbers(before, model.n):
                 continue
             for i in np.flatnonzero(~np.isclose(item.v, before, rtol=0, atol=0, equal_nan=True)):
                 if (name, model.idx.v[i], field) not in altered:
                     found.append(Alter(now, name, model.idx.v[i], field, "=", float(item.v[i])))
     return found
+
+
+def _numbers(value: object, count: int) -> TypeGuard[Array]:
+    return isinstance(value, np.ndarray) and value.dtype == float and value.shape == (count,)

@@ -96,6 +96,9 @@ class Form:
             forward, reflected = _OPERATORS[ufunc]
             first, second = operands
             return getattr(first, forward)(second) if first is self else getattr(second, reflected)(first)
+        if ufunc is np.conjugate:
+            real, imaginary = self._parts()
+            return real + imaginary * -1j
         if ufunc is np.absolute and self._is_complex():
             return _record(np.hypot, *self._parts())
         if ufunc is np.exp and self._is_complex():

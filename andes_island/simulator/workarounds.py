@@ -20,7 +20,9 @@ def mend_bases(system: Any, matpower: bool) -> None:
     This is why `nordic44`, on 1000 MVA, gets ten times its impedances and has no power flow.
     """
     line, mva = system.Line, system.config.mva
-    line.Sn.v[:] = [base if own and not matpower else mva for base, own in zip(line.Sn.v, line.trans.v, strict=True)]
+    line.Sn.v[:] = [
+        base if own and not matpower else mva for base, own in zip(line.Sn.v, line.trans.v, strict=True)
+    ]
     system.Shunt.Sn.v[:] = [mva] * system.Shunt.n
     for model in system.models.values():
         if "fn" in model.params:

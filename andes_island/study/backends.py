@@ -36,7 +36,9 @@ def local(briefing: str, tasks: Tasks, timeout: float, processes: int) -> Answer
     pool, running = ThreadPoolExecutor(processes), set[Any]()
     try:
         # Only a few tasks are out at a time, so answers never pile up in memory.
-        while running := running | {pool.submit(solve, *item) for item in itertools.islice(tasks, 2 * processes - len(running))}:
+        while running := running | {
+            pool.submit(solve, *item) for item in itertools.islice(tasks, 2 * processes - len(running))
+        }:
             done, running = wait(running, return_when=FIRST_COMPLETED)
             yield from (future.result() for future in done)
     finally:
@@ -70,7 +72,9 @@ def cluster(briefing: str, tasks: Tasks, timeout: float, scheduler: str) -> Answ
             try:
                 answer = future.result()
             except Exception as error:
-                answer = failure("crash", f"The cluster lost this contingency ({type(error).__name__}: {error}).")
+                answer = failure(
+                    "crash", f"The cluster lost this contingency ({type(error).__name__}: {error})."
+                )
             yield numbers.pop(future.key), answer
             future.release()
 

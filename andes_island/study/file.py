@@ -81,25 +81,43 @@ def read_study(source: Path | Mapping[str, Any]) -> Study:
         if header.plan or header.cut:
             scenario = rig.scenario(Settings(case_events=False))
             stored = header.plan and Result.load(folder / header.plan).plan
-            plan = Plan(tuple(given.from_plan(scenario, stored) if stored else given.from_cut(scenario, header.cut)))
+            plan = Plan(
+                tuple(given.from_plan(scenario, stored) if stored else given.from_cut(scenario, header.cut))
+            )
     contingencies = list(_contingencies(header, folder, rig, problems))
     if len(contingencies) > MAX_CONTINGENCIES:
-        problems.add(f"The study has {len(contingencies):,} contingencies, over the limit of {MAX_CONTINGENCIES:,}.")
+        problems.add(
+            f"The study has {len(contingencies):,} contingencies, over the limit of {MAX_CONTINGENCIES:,}."
+        )
     folders = Counter(contingency.folder.casefold() for contingency in contingencies)
-    for name in {c.folder.casefold(): c.name for c in contingencies if folders[c.folder.casefold()] > 1}.values():
+    for name in {
+        c.folder.casefold(): c.name for c in contingencies if folders[c.folder.casefold()] > 1
+    }.values():
         problems.add(f"Several contingencies are called {name!r}, letter case aside. Give each its own name.")
     problems.raise_any()
     if not contingencies:
-        raise InputError("The study lists no contingency. Add a [[contingency]], a [[sweep]] or contingencies = FILE.")
+        raise InputError(
+            "The study lists no contingency. Add a [[contingency]], a [[sweep]] or contingencies = FILE."
+        )
     title = header.title or (source.stem if isinstance(source, Path) else rig.case.name)
-    return Study(title, replace(rig.case, settings={}), settings, header.always_split, plan, header.timeout, contingencies)
+    return Study(
+        title,
+        replace(rig.case, settings={}),
+        settings,
+        header.always_split,
+        plan,
+        header.timeout,
+        contingencies,
+    )
 
 
 def _parse(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(read_text(path))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}. Text needs quotes, and numbers a decimal point.") from None
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Text needs quotes, and numbers a decimal point."
+        ) from None
 
 
 def _plain_keys(value: Any) -> Any:
@@ -107,7 +125,9 @@ def _plain_keys(value: Any) -> Any:
     if isinstance(value, Mapping):
         plain = {str(key).strip().casefold(): _plain_keys(item) for key, item in value.items()}
         if len(plain) < len(value):
-            raise InputError(f"Two of the keys {', '.join(map(str, value))} differ only in spelling. Keep one.")
+            raise InputError(
+                f"Two of the keys {', '.join(map(str, value))} differ only in spelling. Keep one."
+            )
         return plain
     if isinstance(value, list | tuple):
         return [_plain_keys(item) for item in value]
@@ -127,9 +147,13 @@ def _top_level(content: dict[str, Any], problems: Problems) -> tuple[Header | No
             problems.add(f"{key} is not a known key. {suggest(key, known)}")
         if key in ("fault", "trip"):
             problems.add(f"{key} belongs in the events of a [[contingency]].")
-    values = {key: content[key] for key in content if key in Settings.model_fields and key not in ("fault", "trip")}
+    values = {
+        key: content[key] for key in content if key in Settings.model_fields and key not in ("fault", "trip")
+    }
     settings = salvage(Settings, values, problems) or Settings()
-    return salvage(Header, {key: content[key] for key in content if key in Header.model_fields}, problems), settings
+    return salvage(
+        Header, {key: content[key] for key in content if key in Header.model_fields}, problems
+    ), settings
 
 
 def _contingencies(header: Header, folder: Path, rig: Rig, problems: Problems) -> Iterator[Contingency]:
@@ -139,7 +163,12 @@ def _contingencies(header: Header, folder: Path, rig: Rig, problems: Problems) -
         with problems.at(f"contingency {number}"):
             entry = validate(Entry, table)
             name = entry.name or f"contingency-{number}"
-            listed.append((name, [(f"contingency {number} ({name}), event {n}", e) for n, e in enumerate(entry.events, 1)]))
+            listed.append(
+                (
+                    name,
+                    [(f"contingency {number} ({name}), event {n}", e) for n, e in enumerate(entry.events, 1)],
+                )
+            )
     with problems.at("contingencies"):
         listed += read_list(folder / header.contingencies, problems).items() if header.contingencies else ()
     for name, tables in listed:

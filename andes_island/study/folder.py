@@ -33,7 +33,9 @@ class Folder:
         try:
             lock.acquire(timeout=0)
         except filelock.Timeout:
-            raise InputError(f"Another study is running in {self.path}. Wait for it, or choose another folder.") from None
+            raise InputError(
+                f"Another study is running in {self.path}. Wait for it, or choose another folder."
+            ) from None
         try:
             for leftover in (*self.path.glob(".*.part"), *self.path.glob("*/.*.part")):
                 leftover.unlink()

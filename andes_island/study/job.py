@@ -20,7 +20,12 @@ def briefing(study: Study) -> str:
     """All that the contingencies share."""
     plan = study.plan and [asdict(action) for action in study.plan.actions]
     case = {**vars(study.case), "findings": [asdict(finding) for finding in study.case.findings]}
-    content = {"case": case, "settings": study.settings.changed(), "always_split": study.always_split, "plan": plan}
+    content = {
+        "case": case,
+        "settings": study.settings.changed(),
+        "always_split": study.always_split,
+        "plan": plan,
+    }
     return json.dumps(content)
 
 
@@ -31,7 +36,13 @@ def task(contingency: Contingency) -> str:
 def failure(kind: str, message: str) -> Row:
     """The answer for a contingency that gave no result."""
     error = {"kind": kind, "message": message}
-    data = {"format": schema.FORMAT, "verdict": "inconclusive", "reason": message, "error": error, "open_lines": []}
+    data = {
+        "format": schema.FORMAT,
+        "verdict": "inconclusive",
+        "reason": message,
+        "error": error,
+        "open_lines": [],
+    }
     return {"result": schema.complete({**data, "versions": versions()}), "islanded": None}
 
 

@@ -31,7 +31,9 @@ def read_list(path: Path, problems: Problems) -> dict[str, list[Placed]]:
     readings = _sheets(path) if path.suffix.lower() == ".xlsx" else _delimited(path)
     headed = [(rows, start) for rows in readings if (start := _header_row(rows)) is not None]
     if not headed:
-        raise InputError(f"{path.name} has no header row. It needs the columns name, at and one of {', '.join(_DEVICES)}.")
+        raise InputError(
+            f"{path.name} has no header row. It needs the columns name, at and one of {', '.join(_DEVICES)}."
+        )
     if len(headed) > 1 and path.suffix.lower() == ".xlsx":
         raise InputError(f"{len(headed)} sheets of {path.name} hold a contingency list. Keep one.")
     rows, start = headed[0]
@@ -40,9 +42,13 @@ def read_list(path: Path, problems: Problems) -> dict[str, list[Placed]]:
         if heading not in (*_COLUMNS, *_REMARKS):
             raise InputError(f"{path.name} has the unknown column {heading!r}. {suggest(heading, _COLUMNS)}")
         if header.count(heading) > 1:
-            raise InputError(f"{path.name} has the column {heading!r} twice. Use a row for each event instead.")
+            raise InputError(
+                f"{path.name} has the column {heading!r} twice. Use a row for each event instead."
+            )
     if len(rows) > 10 * MAX_CONTINGENCIES:
-        raise InputError(f"{path.name} has over {10 * MAX_CONTINGENCIES:,} rows, which is the limit. Split it.")
+        raise InputError(
+            f"{path.name} has over {10 * MAX_CONTINGENCIES:,} rows, which is the limit. Split it."
+        )
 
     found: dict[str, list[Placed]] = {}
     spelling: dict[str, str] = {}
@@ -72,9 +78,14 @@ def _sheets(path: Path) -> list[list[Cells]]:
     try:
         with path.open("rb") as file:
             sheets = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
-            return [[["" if cell is None else str(cell) for cell in row] for row in sheet.values] for sheet in sheets]
+            return [
+                [["" if cell is None else str(cell) for cell in row] for row in sheet.values]
+                for sheet in sheets
+            ]
     except Exception as error:  # openpyxl raises whatever its XML and zip readers do
-        raise InputError(f"{path.name} is damaged or not an xlsx workbook ({error}). Save it again.") from None
+        raise InputError(
+            f"{path.name} is damaged or not an xlsx workbook ({error}). Save it again."
+        ) from None
 
 
 def _heading(cell: str) -> str:
@@ -91,10 +102,16 @@ def _header_row(rows: Iterable[Cells]) -> int | None:
 
 
 def _row(header: Cells, cells: Cells) -> dict[str, Any]:
-    pairs = [(header[i] if i < len(header) else "", cell.strip()) for i, cell in enumerate(cells) if cell.strip()]
+    pairs = [
+        (header[i] if i < len(header) else "", cell.strip()) for i, cell in enumerate(cells) if cell.strip()
+    ]
     if any(not heading for heading, _ in pairs):
-        raise InputError("It has a value under no heading. With decimal commas, separate columns by semicolons.")
-    return {key: _number(key, text) if key in _NUMBERS else text for key, text in pairs if key not in _REMARKS}
+        raise InputError(
+            "It has a value under no heading. With decimal commas, separate columns by semicolons."
+        )
+    return {
+        key: _number(key, text) if key in _NUMBERS else text for key, text in pairs if key not in _REMARKS
+    }
 
 
 def _number(column: str, text: str) -> float:

@@ -58,7 +58,9 @@ class WorkerProcess:
         self.close()
         if late.is_set():
             return failure("timeout", f"Stopped after the time limit of {timeout:g} s. Raise timeout.")
-        return failure("crash", f"The worker died (exit status {process.wait()}). It may have run out of memory.")
+        return failure(
+            "crash", f"The worker died (exit status {process.wait()}). It may have run out of memory."
+        )
 
     def close(self) -> None:
         if process := self._process:

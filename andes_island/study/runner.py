@@ -75,10 +75,19 @@ def run_study(
         else:
             answers = backends.local(briefing, tasks, content.timeout, max(min(ncpu or _cores(), missing), 1))
         shown = sys.stderr.isatty() if progress is None else progress
-        bar = tqdm(total=len(done), initial=len(done) - missing, unit="contingency", smoothing=0.05, disable=not shown)
+        bar = tqdm(
+            total=len(done),
+            initial=len(done) - missing,
+            unit="contingency",
+            smoothing=0.05,
+            disable=not shown,
+        )
         with closing(answers), bar:
             for number, answer in answers:
-                answer["result"] |= {"case": content.case.name, "settings": content.settings.model_dump(mode="json")}
+                answer["result"] |= {
+                    "case": content.case.name,
+                    "settings": content.settings.model_dump(mode="json"),
+                }
                 folder.write(contingencies[number], answer)
                 bar.update()
 

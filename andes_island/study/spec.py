@@ -78,14 +78,18 @@ def events_of(table: Any, grid: Grid, names: Names) -> list[Event]:
     """What one event table of a study file means."""
     kinds = [key for key in ("fault", "trip", "unit", "load") if isinstance(table, dict) and key in table]
     if len(kinds) != 1:
-        raise InputError("An event has exactly one of the keys fault, trip, unit and load, as in { trip = 7, at = 0.1 }.")
+        raise InputError(
+            "An event has exactly one of the keys fault, trip, unit and load, as in { trip = 7, at = 0.1 }."
+        )
     if "fault" in kinds:
         fault = validate(_Fault, table)
         return [fault_event(grid, names, fault.fault, fault.at, fault.clear, fault.xf, fault.rf)]
     if "trip" in kinds:
         pair = "-".join(map(str, table["trip"])) if isinstance(table["trip"], list) else table["trip"]
         trip = validate(_LineTrip, {**table, "trip": pair})
-        return [trip_event(grid, names, f"{trip.trip}#{trip.circuit}" if trip.circuit else trip.trip, trip.at)]
+        return [
+            trip_event(grid, names, f"{trip.trip}#{trip.circuit}" if trip.circuit else trip.trip, trip.at)
+        ]
     if "unit" in kinds:
         unit, machines = validate(_UnitTrip, table), grid.machines
         if not machines.online[found := names.units(unit.unit)].all():
@@ -99,6 +103,8 @@ def events_of(table: Any, grid: Grid, names: Names) -> list[Event]:
     if not grid.loads.sheddable[found].all():
         raise InputError(f"Load {step.load} has a dynamic model, which cannot be stepped. Choose another.")
     if step.mw is not None and (not present or step.mw < -present):
-        raise InputError(f"Load {step.load} is {present:g} MW, so it cannot step by {step.mw:g} MW. Use scale.")
+        raise InputError(
+            f"Load {step.load} is {present:g} MW, so it cannot step by {step.mw:g} MW. Use scale."
+        )
     factor = 1 + (step.mw or 0) / present if step.scale is None else step.scale
     return [ScaleLoad(check_time(step.at), grid.loads.idx[i], factor) for i in found]

@@ -21,7 +21,9 @@ def expand(sweep: Sweep, grid: Grid, names: Names) -> Iterator[tuple[str, list[E
     if sweep.kind == "units":
         units = np.flatnonzero(machines.online & inside[machines.bus])
         _check_size(len(units))
-        yield from ((f"unit-{machines.idx[i]}", [Toggle(at, machines.model[i], machines.idx[i])]) for i in units)
+        yield from (
+            (f"unit-{machines.idx[i]}", [Toggle(at, machines.model[i], machines.idx[i])]) for i in units
+        )
         return
     if sweep.pairs and sweep.kind != "n-2":
         raise InputError('pairs belongs to kind = "n-2". Use lines here.')
@@ -31,7 +33,9 @@ def expand(sweep: Sweep, grid: Grid, names: Names) -> Iterator[tuple[str, list[E
     chosen = lines.online & lines.switchable & (inside[lines.bus1] | inside[lines.bus2])
     chosen &= ~lines.transformer | sweep.transformers
     if sweep.lines:
-        chosen &= np.isin(np.arange(len(lines)), [i for name in sweep.lines for i in names.lines_to_open(name)])
+        chosen &= np.isin(
+            np.arange(len(lines)), [i for name in sweep.lines for i in names.lines_to_open(name)]
+        )
     together, pool = 2 if sweep.kind == "n-2" else 1, np.flatnonzero(chosen).tolist()
     ends = {"both": (lines.bus1, lines.bus2), "from": (lines.bus1,), "to": (lines.bus2,)}[sweep.ends]
     _check_size((len(sweep.pairs) or math.comb(len(pool), together)) * (len(ends) * len(sweep.clearing) or 1))
@@ -43,7 +47,10 @@ def expand(sweep: Sweep, grid: Grid, names: Names) -> Iterator[tuple[str, list[E
         for end, duration in itertools.product(ends, sweep.clearing):
             bus, clear = grid.buses.idx[end[outage[0]]], round(at + duration, 9)
             trips = [Toggle(clear, "Line", lines.idx[i]) for i in outage]
-            yield f"bus{bus}-{duration * 1000:g}ms-{label}", [fault_event(grid, names, bus, at, clear, sweep.xf), *trips]
+            yield (
+                f"bus{bus}-{duration * 1000:g}ms-{label}",
+                [fault_event(grid, names, bus, at, clear, sweep.xf), *trips],
+            )
 
 
 def _buses(sweep: Sweep, grid: Grid) -> Array:
@@ -59,4 +66,6 @@ def _check_size(count: int) -> None:
     if not count:
         raise InputError("The sweep selects nothing. Widen area, min_kv, max_kv or lines.")
     if count > MAX_CONTINGENCIES:
-        raise InputError(f"The sweep makes {count:,} contingencies, over the limit of {MAX_CONTINGENCIES:,}. Narrow it.")
+        raise InputError(
+            f"The sweep makes {count:,} contingencies, over the limit of {MAX_CONTINGENCIES:,}. Narrow it."
+        )

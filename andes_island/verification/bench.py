@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..coherency.swing import heading
 from ..events import last_time
 from ..grid import Array, Grid
 from ..plan import Action, as_events
@@ -12,7 +13,7 @@ from ..scenario import Scenario
 from ..simulator.simulation import EVENT_MARGIN, NoAnswerError, Position, Samples, Simulation
 from .criteria import Monitor, Traces, dead_loads
 from .relays import Relays
-from .verdict import Verdict
+from .verdict import Verdict, Violation
 
 # How long a run goes on once it has failed, to show by how much and which machines part.
 _AFTER_SLIP = 0.2
@@ -30,6 +31,19 @@ class Trial:
     measures: list[dict[str, float | None]]
     voltage: Array  # magnitude at each bus when the run ended
     finished: bool  # it reached the horizon
+
+    def swing_at(self, slip: Violation) -> tuple[Array, Array]:
+        """The machines of the island that slipped, and where their angles (degrees) were heading then."""
+        machines, row = self.grid.machines, np.searchsorted(self.traces.t, slip.t)
+        members = np.flatnonzero(machines.online & (self.grid.islands[machines.bus] + 1 == slip.island))
+        return members, heading(
+            self.traces.swing[row, members], self.traces.speed[row, members], self.grid.hertz
+        )
+
+    def parted_pairs(self) -> list[tuple[int, int]]:
+        """The foremost and the hindmost machine of each island that lost synchronism."""
+        swings = [self.swing_at(v) for v in self.verdict.violations if v.criterion == "synchronism"]
+        return [(members[angle.argmax()], members[angle.argmin()]) for members, angle in swings]
 
 
 class Bench:

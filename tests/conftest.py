@@ -1,0 +1,54 @@
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+
+from functools import cache
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from andes_island.cli import main
+from andes_island.rig import Rig
+from andes_island.simulator.case import new_system
+from andes_island.simulator.load import load, locate
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("quick")
+
+DATA = Path(__file__).parent / "data"
+
+
+def pytest_sessionstart(session):
+    new_system()  # on a new machine this generates ANDES's model code, once, before any worker starts
+
+
+@pytest.fixture(autouse=True)
+def _own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def rig_of():
+    return cache(lambda name: Rig(load(locate(name))))
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs a command; gives its exit status, standard output and standard error."""
+
+    def run(*arguments):
+        status = main([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def raw():
+    return (DATA / "six.raw").read_text()
+
+
+@pytest.fixture
+def dyr():
+    return (DATA / "six.dyr").read_text()

@@ -1,0 +1,63 @@
+"""The examples, and the code in the README and the docs."""
+
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from andes_island.schema import _Stored
+from andes_island.settings import Settings
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(python|console|toml|csv) ?(\S*)\n(.*?)^```", re.M | re.S)
+
+
+@pytest.mark.parametrize(
+    ("script", "expected"),
+    [
+        ("paper_tables.py", ["0.1679", "241.1", "Machine data is assumed for 54"]),
+        ("post_disturbance.py", ["holds: True; ANDES finished: True"]),
+        ("scripted_study.py", ["stable alone", "rescued"]),
+    ],
+)
+def test_example(script, expected, capsys, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "examples")
+    runpy.run_path(ROOT / "examples" / script, run_name="__main__")
+    out = capsys.readouterr().out
+    assert all(text in out for text in expected)
+
+
+def test_the_n_1_fault_study(cli):
+    assert cli("study", ROOT / "examples" / "ieee39_n1.toml", "-o", "out")[0] in (0, 1)
+    outcomes = pd.read_csv("out/summary.csv")["outcome"]
+    assert len(outcomes) > 60 and {"stable alone", "rescued"} <= set(outcomes) <= {
+        "stable alone",
+        "rescued",
+        "not rescued",
+    }
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name
+)
+def test_the_code_in_the_docs(page, cli):
+    """Python blocks share their names. A named block is a file. A command's comment may give its exit status."""
+    names = {}
+    for language, file, code in BLOCK.findall(page.read_text()):
+        if file:
+            Path(file).write_text(code)
+        elif language == "python":
+            exec(code, names)
+        for command, expected in re.findall(r"^\$ andes-island (.*?)(?: +# exit (\d))?$", code, re.M):
+            status, _, err = cli(*shlex.split(command))
+            assert status == int(expected or 0), (command, err)
+
+
+@pytest.mark.parametrize(("page", "model"), [("reference.md", Settings), ("result-format.md", _Stored)])
+def test_every_field_is_documented(page, model):
+    text = (ROOT / "docs" / page).read_text()
+    assert [name for name in model.model_fields if f"`{name}`" not in text] == []
