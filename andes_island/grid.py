@@ -242,7 +242,7 @@ def terminal_power(branches: Branches, voltage: Array) -> Array:
 def factorise(matrix: sparse.sparray) -> SuperLU:
     """Sparse LU with the ordering that suits a network's nearly symmetric pattern."""
     try:
-        return splu(sparse.csc_array(matrix), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=1e-3)
+        return splu(sparse.csc_array(matrix), "MMD_AT_PLUS_A", 1e-3, options={"SymmetricMode": True})
     except RuntimeError:
         raise CaseError(
             "The network equations are singular. Check the case, or try --model classical."

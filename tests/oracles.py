@@ -87,9 +87,11 @@ class LiteralJ:
         while improved:
             improved = False
             for entering in range(len(self.edges)):
+                if entering in chosen:
+                    continue
                 swaps = [[e for e in chosen if e != leaving] + [entering] for leaving in chosen]
                 best = min(filter(self.independent, swaps), key=self, default=chosen)
-                if entering not in chosen and self(best) < (1 - epsilon) * self(chosen):
+                if self(best) < (1 - epsilon) * self(chosen):
                     chosen, improved = best, True
         return chosen
 

@@ -138,8 +138,9 @@ def test_one_fixed_plan_against_every_contingency(study):
 def test_a_dask_cluster_gives_the_same_results(study):
     from distributed import LocalCluster
 
+    study.write_text("always_split = true\n" + STUDY)
     local = run_study(study, "local", ncpu=2)
-    assert {"stable alone", "rescued"} <= set(local["outcome"])
+    assert set(local["verdict"]) == {"stable", "unstable"}
     with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
         remote = run_study(study, "remote", scheduler=cluster.scheduler_address)
     assert remote.equals(local) and contents("remote") == contents("local")

@@ -101,7 +101,7 @@ def _voltage(
         grid.islands == island, lowest - trial.voltage if too_low else trial.voltage - highest, -1
     )
     if strong:
-        stricken = np.flatnonzero((excess[loads.bus] > 0) & scenario.may_shed & loads.served).tolist()
+        stricken = np.flatnonzero((excess[loads.bus] > 0) & scenario.may_shed & (scenario.grid.load_mw > 0)).tolist()
         return balance.settled(
             scenario, replace(screen.moves, shed={**screen.moves.shed, **dict.fromkeys(stricken, 1.0)})
         )

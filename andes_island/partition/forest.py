@@ -5,6 +5,8 @@ from collections.abc import Iterable
 
 from .problem import Problem
 
+SMALL = 1000  # nodes, up to which each step is exactly the paper's
+
 
 class Forest:
     """A swap brings in an edge between two islands and drops one on the way from there to a root.
@@ -63,12 +65,16 @@ class Forest:
         while improved:
             improved = False
             least = max(epsilon * self.cost, 1e-15)
+            priced: list[set[int]] = [set() for _ in self._roots]
             for a, b in self._edges:
                 if self.label[a] != self.label[b]:
-                    gain, *swap = max(self._best_swap(a, b), self._best_swap(b, a))
+                    gain, *swap = max(self._best_swap(a, b, priced), self._best_swap(b, a, priced))
                     if gain > least:
                         self._swap(*swap)
                         improved = True
+                        # On a large graph, what a swap has changed waits for the next pass.
+                        for subtrees in priced if len(self.label) <= SMALL else ():
+                            subtrees.clear()
 
     def swap_at_random(self, chance: random.Random) -> None:
         crossing = [ends for ends in self._edges if self.label[ends[0]] != self.label[ends[1]]]
@@ -78,14 +84,19 @@ class Forest:
             if path:
                 self._swap(node, onto, chance.choice(path))
 
-    def _best_swap(self, node: int, onto: int) -> tuple[float, int, int, int]:
-        """The gain of the best way to hang `node` on `onto`, these two, and the top of the moved subtree."""
+    def _best_swap(self, node: int, onto: int, priced: list[set[int]]) -> tuple[float, int, int, int]:
+        """The gain of the best way to hang `node` on `onto`, these two, and the top of the moved subtree.
+
+        `priced` holds, for each island, the subtrees that it has been offered already.
+        """
         source, target, xi, parent = self.label[node], self.label[onto], self._xi, self._parent
         giver, taker = self._sums[self._roots[source]], self._sums[self._roots[target]]
         keeps, gets = self._base[source] + giver[2 + source], self._base[target] + taker[2 + target]
         lowest = before = self._share(source) + self._share(target)
         top = best = node
-        while parent[top] >= 0:
+        offered = priced[target]
+        while parent[top] >= 0 and top not in offered:
+            offered.add(top)
             moved = self._sums[top]
             after = (xi * (giver[1] - moved[1]) ** 2 + keeps - moved[2 + source]) / (giver[0] - moved[0])
             after += (xi * (taker[1] + moved[1]) ** 2 + gets + moved[2 + target]) / (taker[0] + moved[0])

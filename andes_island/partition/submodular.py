@@ -6,18 +6,19 @@ import random
 import numpy as np
 
 from ..grid import Array
-from .forest import Forest
+from .forest import SMALL, Forest
 from .problem import Problem
 
-# Up to this many nodes every gain is renewed at every step, as in the paper. Beyond, a component's
-# gains are renewed when it has grown by a tenth, and each is checked again before it is taken.
-_EXACT_UP_TO = 1000
 _WORK_PER_RESTART = 1500  # swaps priced and nodes redrawn, so large grids get fewer restarts
 _TEMPERATURE = 0.02
 
 
 def greedy(problem: Problem, xi: float) -> list[int]:
-    """The edges of a spanning forest with one root in each tree. Equal gains go to the earlier edge."""
+    """The edges of a spanning forest with one root in each tree. Equal gains go to the earlier edge.
+
+    On a small graph every gain is renewed at every step. On a large one, a component's gains are renewed
+    when it has grown by a tenth, and each is checked again before it is taken.
+    """
     first, second, base = problem.first.tolist(), problem.second.tolist(), problem.base.tolist()
     size, demand, machines = problem.buses.tolist(), problem.demand.tolist(), problem.machines.tolist()
     misfit, owner = problem.misfit.tolist(), list(range(problem.size))
@@ -71,7 +72,7 @@ def greedy(problem: Problem, xi: float) -> list[int]:
             members[a] += members[b]
             renew = list(filter(independent, border[b]))
             border[a] += renew
-            if problem.size <= _EXACT_UP_TO or size[a] >= 1.1 * renewed_at[a]:
+            if problem.size <= SMALL or size[a] >= 1.1 * renewed_at[a]:
                 renew = border[a] = list(filter(independent, border[a]))
                 renewed_at[a] = size[a]
         for entry in map(change, renew):
@@ -92,7 +93,7 @@ def solve(problem: Problem, xi: float, epsilon: float, restarts: int, seed: int)
     best = current = forest.cost, list(forest.label)
     chance, work_limit = random.Random(seed), restarts * _WORK_PER_RESTART
     for _ in range(restarts):
-        if forest.work > work_limit:
+        if forest.work + problem.size * 10 > work_limit:
             break
         forest.redraw(current[1], chance)
         for _ in range(chance.randrange(4)):

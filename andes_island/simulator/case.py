@@ -1,5 +1,6 @@
 """A case as plain data, from which any process can build a private System."""
 
+import gc
 import logging
 import os
 import sys
@@ -66,6 +67,8 @@ def andes_at_work(doing: str) -> Iterator[list[str]]:
     log = logging.getLogger("andes")
     before = log.handlers, log.propagate
     log.handlers, log.propagate = [Listener(logging.WARNING)], False
+    collecting = gc.isenabled()
+    gc.disable()  # loading makes millions of small objects, and no garbage
     try:
         with warnings.catch_warnings(action="ignore"):
             yield said
@@ -76,6 +79,8 @@ def andes_at_work(doing: str) -> Iterator[list[str]]:
         raise CaseError(f"ANDES failed while {doing} ({cause}). Check the case's data.") from error
     finally:
         log.handlers, log.propagate = before
+        if collecting:
+            gc.enable()
 
 
 def new_system(**options: Any) -> Any:

@@ -113,7 +113,7 @@ class Simulation:
         self._stops = sorted((stop for stop in stops if stop > self.t), reverse=True)
 
     def present(self) -> Samples:
-        return self._samples([self.t], [self._system.dae.xy])
+        return self._samples([self.t], [self._state()])
 
     def advance(self, until: float, steps: int) -> Samples:
         """Take up to `steps` steps towards `until`. Raises `NoAnswerError` if not even one succeeds."""
@@ -124,7 +124,7 @@ class Simulation:
                 if failure:
                     break
                 times.append(self.t)
-                states.append(self._system.dae.xy)
+                states.append(self._state())
                 if self._stops and self._stops[-1] == self.t:
                     self._switch(self._stops.pop())
         if not times:
@@ -134,6 +134,10 @@ class Simulation:
     def run_to(self, until: float) -> Iterator[Samples]:
         while self.t < until:
             yield self.advance(until, 100)
+
+    def _state(self) -> Array:
+        dae = self._system.dae
+        return np.concatenate([dae.x, dae.y, dae.f])
 
     def _samples(self, times: list[float], states: list[Array]) -> Samples:
         stacked, first = np.array(states), self._system.dae.n + self._system.Bus.n
@@ -237,13 +241,15 @@ def _switched_parameters(system: Any) -> set[int]:
 
 
 def _machine_addresses(system: Any) -> tuple[Array, Array, Array, Array]:
-    """Where machines' angles and speeds lie in ``[x, y]``, and the scale and offset that give pu speed."""
+    """Where machines' angles and speeds lie in ``[x, y, f]``, and the scale and offset that give pu speed.
+
+    An inverter has no speed state, so its speed is the rate of its angle.
+    """
     angle, speed, scale, offset = [], [], [], []
     for model in machine_models(system):
-        in_pu = hasattr(model, "omega")
-        variable = model.omega if in_pu else model.dw_y
+        rotating = model.group == "SynGen"
         angle.append(model.delta.a)
-        speed.append(variable.a + (system.dae.n if variable.v_code == "y" else 0))
-        scale.append(np.ones(model.n) if in_pu else 1 / model.w0.v)
-        offset.append(np.full(model.n, 0.0 if in_pu else 1.0))
+        speed.append(model.omega.a if rotating else system.dae.n + system.dae.m + model.delta.a)
+        scale.append(np.ones(model.n) if rotating else 1 / (2 * np.pi * model.fn.v))
+        offset.append(np.full(model.n, 0.0 if rotating else 1.0))
     return np.concatenate(angle), np.concatenate(speed), np.concatenate(scale), np.concatenate(offset)
