@@ -1,6 +1,7 @@
 """The command line: arguments in, exit status out."""
 
 import argparse
+import gc
 import logging
 import os
 import sys
@@ -95,6 +96,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    gc.set_threshold(100_000)  # a large case is millions of objects, which frequent collections rescan
     arguments = list(sys.argv[1:] if argv is None else argv)
     log, handler = logging.getLogger("andes_island"), logging.StreamHandler(sys.stderr)
     log.addHandler(handler)

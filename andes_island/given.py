@@ -45,7 +45,7 @@ def from_plan(scenario: Scenario, plan: Plan) -> list[Action]:
             position, online = places[action.kind]
             if (action.model, action.idx) not in position:
                 raise InputError(
-                    f"The plan names {action.model} {action.idx}, which this case lacks. Is it the right case?"
+                    f"The plan names {action.model} {action.idx}, which this case lacks. Is it for another?"
                 )
             if online[i := position[action.model, action.idx]]:
                 found[action.kind][i] = action

@@ -191,7 +191,7 @@ class Grid:
         return replace(grid, buses=replace(self.buses, demand=demand))
 
     def with_settled_flows(self, before: "Grid") -> "Grid":
-        """Moves the MW of branches and injections lost since `before` onto the rest, as a DC power flow would.
+        """Moves the MW of branches and injections lost since `before` onto the rest, by a DC power flow.
 
         The machines of each island share its mismatch by inertia.
         """

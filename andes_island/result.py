@@ -40,7 +40,7 @@ class Result:
 
     @property
     def verdict(self) -> Verdict | None:
-        """Equal to ``"stable"``, ``"unstable"`` or ``"inconclusive"``, with a `reason`. None if not simulated."""
+        """Equal to ``"stable"``, ``"unstable"`` or ``"inconclusive"``; None if not simulated."""
         data = self._data
         violations = tuple(Violation(**row) for row in data["violations"])
         return data["verdict"] and Verdict(data["verdict"], data["reason"], violations)
@@ -98,7 +98,7 @@ class Result:
         return graph
 
     def plot(self, kind: str = "network") -> "Figure":
-        """``network``: the islands and the cut. ``trajectories``: frequency, angles and voltages over time."""
+        """``network``: the islands and the cut. ``trajectories``: frequency, angles and voltages."""
         from .report import figures  # matplotlib is slow to import
 
         available = ["network"] * bool(self._data["network"]) + ["trajectories"] * bool(

@@ -65,7 +65,7 @@ class Island(BaseRoutine):
         return self._keep(planner.plan(*self._pose(simulate=False)))
 
     def verify(self, cut: Result | str | Sequence[Any]) -> bool:
-        """Simulate a plan of your own: line names such as ``["1-2", "Line_6"]``, or a `Result`. True if it holds."""
+        """Simulate line names such as ``["1-2", "Line_6"]``, or a `Result`'s plan. True if it holds."""
         rig, scenario = self._pose()
         actions = (
             given.from_plan(scenario, cut.plan)
@@ -79,7 +79,7 @@ class Island(BaseRoutine):
         return tradeoff.sweep(*self._pose(simulate=False), xi)
 
     def apply(self) -> None:
-        """Add the plan, and a disturbance given in `config`, to the System. Its ``TDS.run()`` then performs them."""
+        """Add the plan, and any disturbance in `config`, to the System, for its own ``TDS.run()``."""
         result = self._last()
         if self._applied:
             raise InputError("A plan has been applied already; a second would undo it. Load the case again.")

@@ -27,7 +27,9 @@ DRAWN = {
 def stock_seconds(outcome):
     """Stock TDS for 10 s, on the case with a brief fault at the same bus: one that it gets through."""
     fault = outcome.scenario.disturbance[0]
-    system = stock_system(replace(script(outcome), events=[replace(fault, clear=fault.t + 0.02, xf=0.05)], end=10))
+    system = stock_system(
+        replace(script(outcome), events=[replace(fault, clear=fault.t + 0.02, xf=0.05)], end=10)
+    )
     finished, seconds = timed(system.TDS.run)
     assert finished
     return seconds
@@ -42,13 +44,17 @@ def replayed(outcome, method):
     if not finished or voltage.min() < 1e-7:
         return "no answer"
     machines, holds = grid.machines, True
-    angle, speed = (history.x[:, system.SynGen.get(name, machines.idx, "a").astype(int)] for name in ("delta", "omega"))
+    angle, speed = (
+        history.x[:, system.SynGen.get(name, machines.idx, "a").astype(int)] for name in ("delta", "omega")
+    )
     for island in range(grid.island_count):
         members = machines.online & (grid.islands[machines.bus] == island)
         moved = (angle - angle[0])[:, members]
         hertz = 60 * speed[:, members] @ machines.inertia[members] / machines.inertia[members].sum()
         after = hertz[history.t >= outcome.scenario.action_time]
-        holds &= (moved.max(axis=1) - moved.min(axis=1)).max() <= 3.14159 and 58 <= after.min() <= after.max() <= 61.8
+        holds &= (
+            moved.max(axis=1) - moved.min(axis=1)
+        ).max() <= 3.14159 and 58 <= after.min() <= after.max() <= 61.8
         holds &= 59.3 <= hertz[-1] <= 60.7
     first, last = voltage[[0, -1]][:, grid.loads.bus[grid.loads.served]]
     return "holds" if holds and ((abs(last - 1) <= 0.1) | (abs(last - first) <= 0.1)).all() else "fails"
@@ -74,14 +80,22 @@ def study(rig, faults, method, stock):
         if rig not in stock:
             stock[rig] = stock_seconds(outcome)
         lost, stable = data["metrics"]["load_lost_share"], data["verdict"] == "stable"
-        yield {"stable": stable and lost <= 0.25, "lost": lost, "seconds": seconds, "stock": stock[rig], "outcome": outcome}
+        yield {
+            "stable": stable and lost <= 0.25,
+            "lost": lost,
+            "seconds": seconds,
+            "stock": stock[rig],
+            "outcome": outcome,
+        }
 
 
 def replays(runs):
     rows = []
     for method in ("robust", "trapezoid"):
         found = [replayed(run["outcome"], method) for run in runs if run["stable"]]
-        rows.append({"TDS.method": method, **{key: found.count(key) for key in ("holds", "fails", "no answer")}})
+        rows.append(
+            {"TDS.method": method, **{key: found.count(key) for key in ("holds", "fails", "no answer")}}
+        )
     table("Stable plans, replayed from islanded.json", rows)
 
 
@@ -100,7 +114,9 @@ def fixed_list():
     for rig in faults:
         for events in faults[rig]:
             trial, seconds = timed(Bench(rig.simulation("robust"), rig.scenario(Settings(), events)).run, [])
-            runs["no action"].append({"stable": bool(trial.verdict), "lost": 0, "seconds": seconds, "stock": stock[rig]})
+            runs["no action"].append(
+                {"stable": bool(trial.verdict), "lost": 0, "seconds": seconds, "stock": stock[rig]}
+            )
     table("The faults of faults.csv", [summary(label, found) for label, found in runs.items()])
     replays(runs["auto"])
 
@@ -111,5 +127,8 @@ def drawn_faults():
         rig = rig_of(case, assume_machines=bool(assumed))
         runs[case] = list(study(rig, draw(rig, count, SEED), "auto", stock))
     runs["all"] = [run for found in runs.values() for run in found]
-    table(f"Faults drawn at random (seed {SEED})", [summary(label, found) for label, found in runs.items() if found])
+    table(
+        f"Faults drawn at random (seed {SEED})",
+        [summary(label, found) for label, found in runs.items() if found],
+    )
     replays(runs["all"])

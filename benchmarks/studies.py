@@ -19,10 +19,20 @@ print(len(table), time.perf_counter() - began, resource.getrusage(resource.RUSAG
 def _study(durations, processes):
     code = _RUN.format(clearing=[round(0.1 + 0.01 * n, 2) for n in range(durations)], processes=processes)
     with tempfile.TemporaryDirectory() as folder:
-        count, seconds, memory = map(float, subprocess.check_output([sys.executable, "-c", code], cwd=folder).split())
-    return {"contingencies": int(count), "processes": processes, "seconds": round(seconds, 1), "coordinator's peak MiB": round(memory)}
+        count, seconds, memory = map(
+            float, subprocess.check_output([sys.executable, "-c", code], cwd=folder).split()
+        )
+    return {
+        "contingencies": int(count),
+        "processes": processes,
+        "seconds": round(seconds, 1),
+        "coordinator's peak MiB": round(memory),
+    }
 
 
 def studies():
     small, one, two = _study(1, 2), _study(10, 1), _study(10, 2)
-    table(f"Studies of ieee39_full: {one['seconds'] / two['seconds']:.2f} times the throughput on 2 processes", [small, one, two])
+    table(
+        f"Studies of ieee39_full: {one['seconds'] / two['seconds']:.2f} times the throughput on 2 processes",
+        [small, one, two],
+    )

@@ -31,10 +31,13 @@ def random_grid(seed, size, islands, extra=4):
             switchable=np.ones(lines, bool), circuit=["1"] * lines,
         ),
         Machines(
-            **devices(units, "GENCLS"), bus=at, power=power, inertia=chance.uniform(1, 10, units), reactance=ones,
-            gain=ones, damping=ones, p_min=0 * ones, p_max=power.real + 50, governor=[None] * units, inverter=ones < 0,
+            **devices(units, "GENCLS"), bus=at, power=power, inertia=chance.uniform(1, 10, units),
+            reactance=ones,
+            gain=ones, damping=ones, p_min=0 * ones, p_max=power.real + 50,
+            governor=[None] * units, inverter=ones < 0,
         ),
-        Loads(**devices(size, "PQ"), bus=np.arange(size), power=np.maximum(demand.real, 0) + 0j, sheddable=demand != 0),
+        Loads(**devices(size, "PQ"), bus=np.arange(size), power=np.maximum(demand.real, 0) + 0j,
+              sheddable=demand != 0),
         Plants(**devices(0, "PV"), bus=none, power=none + 0j, static=none > 0, slack=none > 0),
         100.0,
         60.0,
@@ -101,7 +104,8 @@ def every_split(grid, roots):
     lines, free = grid.branches, [bus for bus in range(grid.size) if bus not in roots]
     labels = np.zeros(grid.size, int)
     labels[roots] = range(len(roots))
-    for labels[free] in itertools.product(range(len(roots)), repeat=len(free)):
+    for choice in itertools.product(range(len(roots)), repeat=len(free)):
+        labels[free] = choice
         cut = frozenset(np.flatnonzero(labels[lines.bus1] != labels[lines.bus2]).tolist())
         if grid.opened(cut).pieces.max() + 1 == len(roots):
             yield cut

@@ -198,7 +198,9 @@ def test_a_grid_following_plant_cannot_hold_an_island(raw, dyr):
     assert not island.verify("3-4") and "no source" in island.result.verdict.reason
 
 
-@pytest.mark.parametrize(("model", "data"), [("REGCV1", {}), ("REGF1", {"Pmax": 2, "KPplim": 0, "KIplim": 0})])
+@pytest.mark.parametrize(
+    ("model", "data"), [("REGCV1", {}), ("REGF1", {"Pmax": 2, "KPplim": 0, "KIplim": 0})]
+)
 def test_a_grid_forming_plant_can(raw, dyr, model, data):
     island = with_inverter(raw, dyr, model, **data)
     assert island.run() and island.result.islands["machines"].tolist() == [["GENROU_1"], [f"{model}_1"]]

@@ -45,7 +45,7 @@ def test_the_n_1_fault_study(cli):
     "page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name
 )
 def test_the_code_in_the_docs(page, cli):
-    """Python blocks share their names. A named block is a file. A command's comment may give its exit status."""
+    """Python blocks share their names. A named block is a file. A comment may give an exit status."""
     names = {}
     for language, file, code in BLOCK.findall(page.read_text()):
         if file:

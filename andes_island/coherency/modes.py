@@ -69,7 +69,7 @@ def slow_modes(stiffness: Stiffness, piece: Array, count: int) -> Modes:
 
 
 def _real_shape(value: complex, vector: Array) -> Array:
-    """A complex pair spans a real plane: its long axis stands for the first mode, its short for the second."""
+    """A complex pair spans a real plane: its long axis is the first mode's shape, its short the second's."""
     turned = vector * np.exp(-0.5j * np.angle(vector @ vector))
     shape = turned.imag if value.imag < 0 else turned.real
     return shape / np.linalg.norm(shape)

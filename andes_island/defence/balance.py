@@ -103,9 +103,9 @@ def shed(scenario: Scenario, screen: Screen, island: int, need: float, effect: A
 
 
 def _restored(scenario: Scenario, screen: Screen, island: int, mw: float) -> tuple[Moves, float]:
-    """Take back up to `mw` of the island's shedding, high priority first. Returns what is left of `mw` too."""
+    """Take back up to `mw` of the island's shedding, high priority first. Also gives the rest of `mw`."""
     grid, shares = screen.grid, dict(screen.moves.shed)
-    for load in sorted(reversed(shares), key=lambda i: -scenario.priority[i]):
+    for load in sorted(shares, key=lambda i: scenario.priority[i])[::-1]:
         if mw > 0 and grid.islands[grid.loads.bus[load]] == island:
             back = min(shares[load], mw / scenario.grid.load_mw[load])
             shares[load], mw = round(shares[load] - back, 3), mw - back * scenario.grid.load_mw[load]
@@ -116,7 +116,7 @@ def lighter(scenario: Scenario, moves: Moves, share: float) -> Moves:
     """`moves` with `share` of each island's shedding taken back."""
     screen = Screen(scenario, moves)
     lost = screen.grid.per_island(screen.grid.loads, scenario.grid.load_mw - screen.grid.load_mw)
-    for island in np.flatnonzero(lost > 0):
+    for island in np.flatnonzero(lost > 0).tolist():
         moves = _restored(scenario, Screen(scenario, moves), island, share * lost[island])[0]
     return moves
 

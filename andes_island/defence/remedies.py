@@ -20,7 +20,7 @@ _LOSS_EFFECT = 0.4  # Mvar that a MW of load draws through the network's reactan
 
 
 def remedies(scenario: Scenario, moves: Moves, trial: Trial) -> Iterator[Moves]:
-    """A mild and a strong answer to the worst failure of each island."""
+    """A mild and a strong answer to each island's first failure, and ways to give up one that is adrift."""
     if trial.grid.island_count != Screen(scenario, moves).grid.island_count:
         return  # a later event has changed the islands
     worst: dict[int, Violation] = {}
@@ -33,9 +33,13 @@ def remedies(scenario: Scenario, moves: Moves, trial: Trial) -> Iterator[Moves]:
             if remedy := _REMEDIES.get(violation.criterion):
                 answer = remedy(scenario, Screen(scenario, answer), island, violation, trial, strong)
         yield answer
-    for island, violation in worst.items():
-        if violation.criterion == "frequency":
-            yield balance.settled(scenario, balance.dissolved(scenario, Screen(scenario, moves), island))
+        for island, violation in worst.items():
+            if violation.criterion == "frequency":
+                screen = Screen(scenario, answer if strong else moves)
+                merged = balance.dissolved(scenario, screen, island)
+                yield balance.settled(scenario, merged)
+                if merged.trip != screen.moves.trip:
+                    yield balance.offset(scenario, merged, merged.trip - screen.moves.trip)
 
 
 def _synchronism(
@@ -101,11 +105,13 @@ def _voltage(
         grid.islands == island, lowest - trial.voltage if too_low else trial.voltage - highest, -1
     )
     if strong:
-        stricken = np.flatnonzero((excess[loads.bus] > 0) & scenario.may_shed & (scenario.grid.load_mw > 0)).tolist()
+        stricken = np.flatnonzero(
+            (excess[loads.bus] > 0) & scenario.may_shed & (scenario.grid.load_mw > 0)
+        ).tolist()
         return balance.settled(
             scenario, replace(screen.moves, shed={**screen.moves.shed, **dict.fromkeys(stricken, 1.0)})
         )
-    reach = screen.network.solve(np.eye(1, grid.size, excess.argmax())[0]) / grid.base_mva
+    reach = screen.network.solve(1.0 * (np.arange(grid.size) == excess.argmax())) / grid.base_mva
     if not too_low:
         return _without_charging(scenario, screen, reach)
     ratio = np.clip(loads.power.imag / np.maximum(loads.power.real, 1e-9), 0, 1)

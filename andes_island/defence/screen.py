@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse.linalg import SuperLU
 
-from ..grid import Array, Grid, factorise, terminal_power
+from ..grid import Array, factorise, terminal_power
 from ..plan import Moves, as_events
 from ..scenario import Scenario
 from ..verification.criteria import voltage_limits
@@ -21,6 +21,14 @@ class Screen:
     def members(self, island: int) -> Array:
         machines = self.grid.machines
         return np.flatnonzero(machines.online & (self.grid.islands[machines.bus] == island))
+
+    def signature(self, island: int, with_setpoints: bool) -> int:
+        """Equal for plans that leave this island exactly the same, whatever they do to the others."""
+        grid, members = self.grid, self.members(island)
+        inside = grid.islands == island
+        parts = inside, grid.branches.online & inside[grid.branches.bus1], members
+        loads, setpoints = grid.load_mw[inside[grid.loads.bus]].round(1), self.setpoint[members].round() + 0.0
+        return hash(tuple(part.tobytes() for part in (*parts, loads, *[setpoints] * with_setpoints)))
 
     @cached_property
     def mismatch(self) -> Array:

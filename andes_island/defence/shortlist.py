@@ -16,6 +16,7 @@ from .screen import Screen
 
 # What a share of the load counts in the ranking: at first, and once cheap plans have kept failing.
 _LOAD_WEIGHT = 6.0, 1.0
+_BEYOND_GOVERNORS = 1.0  # Hz past a limit, which no change of set points makes good
 _SLIP_DOUBT, _MOST_SLIPS = 0.15, 5  # for each time that two of an island's machines have parted
 
 
@@ -25,6 +26,7 @@ class _Entry:
     rank: float  # without the load lost
     load: float  # as a share of all
     island: Array  # of each machine; -1 if it is tripped
+    signatures: frozenset[int]  # of its islands
 
 
 class Shortlist:
@@ -32,6 +34,7 @@ class Shortlist:
         self._scenario, self._islands = scenario, islands
         self._entries: list[_Entry] = []
         self._seen: set[object] = set()
+        self._failed: set[int] = set()
         self._slips: Counter[tuple[int, int]] = Counter()
 
     def propose(self, candidates: Iterable[Candidate]) -> None:
@@ -60,7 +63,10 @@ class Shortlist:
         lone = (np.bincount(after.islands + 1)[1:] == 1).any()
         rank = screen.risk() + generation / total + candidate.doubt + 10 * lone
         island = np.where(after.machines.online, after.islands[after.machines.bus], -1)
-        self._entries.append(_Entry(candidate, rank, load / total, island))
+        signatures = frozenset(
+            screen.signature(k, both) for k in range(after.island_count) for both in (False, True)
+        )
+        self._entries.append(_Entry(candidate, rank, load / total, island, signatures))
         return True
 
     def _admissible(self, screen: Screen) -> bool:
@@ -80,9 +86,23 @@ class Shortlist:
         )
 
     def learn(self, moves: Moves, trial: Trial) -> None:
-        """Take note of a failure. After a low frequency, the same cut with less shedding is no use."""
+        """Take note of a failure. An island that failed will fail again in any plan that has it.
+
+        After a low frequency, the same cut with less shedding is no use either.
+        """
+        screen = Screen(self._scenario, moves)
+        for found in trial.verdict.violations if screen.grid.island_count == trial.grid.island_count else ():
+            if found.island:
+                too_far = (
+                    found.criterion == "frequency" and abs(found.value - found.limit) > _BEYOND_GOVERNORS
+                )
+                self._failed.add(screen.signature(found.island - 1, with_setpoints=not too_far))
         self._slips.update(trial.parted_pairs())
-        low = {v.island for v in trial.verdict.violations if "frequency" in v.criterion and v.value < v.limit}
+        low = {
+            v.island or 0
+            for v in trial.verdict.violations
+            if "frequency" in v.criterion and v.value < v.limit
+        }
         there = np.isin(trial.grid.islands[trial.grid.loads.bus] + 1, list(low)) * self._scenario.grid.load_mw
 
         def relief(plan: Moves) -> float:
@@ -102,6 +122,7 @@ class Shortlist:
             doubt = _SLIP_DOUBT * min(slips, _MOST_SLIPS) / (1 + 20 * entry.load)
             return entry.rank + _LOAD_WEIGHT[pressed] * entry.load + doubt
 
+        self._entries = [entry for entry in self._entries if not entry.signatures & self._failed]
         if not self._entries:
             return None
         self._entries.remove(best := min(self._entries, key=rank))

@@ -18,7 +18,7 @@ def any_split(grid: Grid, constraints: Constraints, islands: int, time_limit: fl
         return labels
     if status != "infeasible":
         raise ConstraintError(
-            f"No split that meets the constraints was found in {time_limit:g} s. Raise time_limit or drop one."
+            f"No split that meets the constraints was found in {time_limit:g} s. Raise time_limit."
         )
     # Drop each constraint in turn, for good if the rest are still impossible.
     for name in [name for name, _ in constraints.one_by_one(grid)]:

@@ -106,7 +106,7 @@ class Milp:
                     for wall in self._walls(lost, fragment == fragment[root]):
                         short = np.flatnonzero(lost & (x > x[wall].sum() + 1e-3))
                         for node in short[np.argsort(-np.abs(problem.demand[short]), kind="stable")][:3]:
-                            added += self._add_wall(node, root, wall, island)
+                            added += self._add_wall(node, int(root), wall, island)
         return added
 
     def _components(self, inside: Array) -> Array:

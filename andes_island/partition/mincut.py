@@ -55,7 +55,7 @@ def connect(problem: Problem, labels: Array, anchors: Array) -> Array:
             (fragment[tails[reaching]], labels[heads[reaching]]),
             np.tile(problem.flow, 2)[reaching] + 1e-6,
         )
-        moving = pull.any(axis=1)[fragment]
+        moving = pull.sum(axis=1)[fragment] > 0
         labels[moving] = pull.argmax(axis=1)[fragment[moving]]
 
 

@@ -195,7 +195,7 @@ class Splitter:
         if len(set(homes)) < len(homes):
             coherency = self.coherency_for(cut)
         problem = self.pose(coherency)
-        return problem and self.optimise(problem), self.score(cut, coherency)["objective"]
+        return self.optimise(problem) if problem else None, self.score(cut, coherency)["objective"]
 
     def coherency_of_any(self, groups: int) -> Coherency:
         """Slow coherency in that many groups, whatever the constraints."""

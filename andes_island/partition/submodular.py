@@ -10,6 +10,7 @@ from .forest import SMALL, Forest
 from .problem import Problem
 
 _WORK_PER_RESTART = 1500  # swaps priced and nodes redrawn, so large grids get fewer restarts
+_FEWEST_USEFUL = 100  # redraws; a graph too large for that many gets no restart
 _TEMPERATURE = 0.02
 
 
@@ -93,7 +94,7 @@ def solve(problem: Problem, xi: float, epsilon: float, restarts: int, seed: int)
     best = current = forest.cost, list(forest.label)
     chance, work_limit = random.Random(seed), restarts * _WORK_PER_RESTART
     for _ in range(restarts):
-        if forest.work + problem.size * 10 > work_limit:
+        if max(forest.work, problem.size * _FEWEST_USEFUL) > work_limit:
             break
         forest.redraw(current[1], chance)
         for _ in range(chance.randrange(4)):

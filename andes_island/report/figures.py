@@ -1,5 +1,7 @@
 """Figures. They use no pyplot state, so they need no display."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -7,6 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from ..grid import Array
 from ..schema import Row
 from .network import CUT, DEAD, Network, colour
 
@@ -31,6 +34,10 @@ def _island_keys(count: int) -> list[Line2D]:
     ]
 
 
+def _dots(axes: Axes, xy: Array, **style: Any) -> None:
+    axes.scatter(xy[:, 0], xy[:, 1], **style)
+
+
 def network(data: Row) -> Figure:
     net, figure = Network(data), _figure(9, 6.5, _title(data), data["assumed_machines"])
     axes, xy, size = figure.subplots(), net.xy, len(net.buses)
@@ -49,15 +56,22 @@ def network(data: Row) -> Figure:
             )
             keys.append(Line2D([], [], color=shade, ls=style, label=label))
     area = float(np.clip(2500 / size, 0.5, 45))
-    axes.scatter(*xy.T, s=area, c=colours, linewidths=0, zorder=2)
+    _dots(axes, xy, s=area, c=colours, linewidths=0, zorder=2)
     at = net.machine_buses
-    axes.scatter(
-        *xy[at].T, s=2 * area, c=colours[at], marker="s", edgecolors="black", linewidths=width / 2, zorder=3
+    _dots(
+        axes,
+        xy[at],
+        s=2 * area,
+        c=colours[at],
+        marker="s",
+        edgecolors="black",
+        linewidths=width / 2,
+        zorder=3,
     )
-    axes.scatter(*xy[net.ends[net.cut]].mean(axis=1).T, s=max(1.5 * area, 12), c=CUT, marker="x", zorder=4)
+    _dots(axes, xy[net.ends[net.cut]].mean(axis=1), s=max(1.5 * area, 12), c=CUT, marker="x", zorder=4)
     keys.append(Line2D([], [], ls="", marker="s", mfc="white", mec="black", label="machine"))
     if net.faults:
-        axes.scatter(*xy[net.faults].T, s=220, marker="*", c="yellow", edgecolors="black", zorder=5)
+        _dots(axes, xy[net.faults], s=220, marker="*", c="yellow", edgecolors="black", zorder=5)
         keys.append(Line2D([], [], ls="", marker="*", ms=12, mfc="yellow", mec="black", label="fault"))
     for bus, place in zip(net.buses, xy, strict=True) if size <= _LABEL_UP_TO else ():
         axes.annotate(

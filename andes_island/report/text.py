@@ -81,7 +81,8 @@ def _summary(data: Row) -> Iterator[str]:
         yield _wrap(data["reason"], f"{data['case']}: ")
         return
     metrics, steps = data["metrics"], sequence(data)
-    yield f"{data['case']}: {len(data['islands'])} island(s), {len(data['open_lines'])} line(s) opened ({data['method']})"
+    counts = f"{len(data['islands'])} island(s), {len(data['open_lines'])} line(s) opened"
+    yield f"{data['case']}: {counts} ({data['method']})"
     yield _wrap(
         f"{data['verdict'].upper()}: {data['reason']}" if data["verdict"] else "not simulated", "Verdict:   "
     )
@@ -107,11 +108,14 @@ def _summary(data: Row) -> Iterator[str]:
     if "J" in metrics:
         yield f"\nReference machines at buses {listed(data['references'], _MOST_ROWS)}"
         yield (
-            f"J {metrics['J']:.4g}, sqrt f {metrics['imbalance_mw']:.1f} MW, sqrt F {metrics['bounded_imbalance_mw']:.1f} MW, "
-            f"non-coherency {metrics['noncoherency']:.4g}, flow disrupted {metrics['flow_disrupted_mw']:.0f} MW"
+            f"J {metrics['J']:.4g}, sqrt f {metrics['imbalance_mw']:.1f} MW, "
+            f"sqrt F {metrics['bounded_imbalance_mw']:.1f} MW, "
+            f"non-coherency {metrics['noncoherency']:.4g}, "
+            f"flow disrupted {metrics['flow_disrupted_mw']:.0f} MW"
         )
     if proof := data["certificate"]:
-        yield f"Exact solver ({proof['status']}): objective {proof['objective']:.6g}, bound {proof['bound']:.6g}, gap {proof['gap']:.2%}"
+        figures = f"objective {proof['objective']:.6g}, bound {proof['bound']:.6g}, gap {proof['gap']:.2%}"
+        yield f"Exact solver ({proof['status']}): {figures}"
     if len(data["candidates"]) > 1:
         holding = sum(row["verdict"] == "stable" for row in data["candidates"])
         yield f"Simulated {len(data['candidates'])} plans, of which {holding} held; result.json lists them."

@@ -36,8 +36,9 @@ def with_assumed_machines(case: Case) -> Case:
         return case
     statement = (
         f"Machine data is assumed for {len(added['GENCLS'])} generator(s): classical machines with "
-        f"H = {_INERTIA:g} s, x'd = {_REACTANCE:g} pu and D = {_DAMPING:g} pu, rated at their largest output over "
-        f"{_POWER_FACTOR:g}, with {_DROOP:.0%} droop governors. Results describe that stand-in, not the real units."
+        f"H = {_INERTIA:g} s, x'd = {_REACTANCE:g} pu and D = {_DAMPING:g} pu, rated at their largest "
+        f"output over {_POWER_FACTOR:g}, with {_DROOP:.0%} droop governors. "
+        "Results describe that stand-in, not the real units."
     )
     case = replace(case, findings=[*case.findings, Finding(statement)], assumed=statement)
     return case.with_rows("GENCLS", added["GENCLS"]).with_rows("TGOV1", added["TGOV1"])

@@ -117,7 +117,8 @@ class Simulation:
 
     def advance(self, until: float, steps: int) -> Samples:
         """Take up to `steps` steps towards `until`. Raises `NoAnswerError` if not even one succeeds."""
-        times, states = [], []
+        times: list[float] = []
+        states: list[Array] = []
         with andes_at_work("simulating"):
             while len(times) < steps and self.t < until:
                 failure = self._take_step(until)

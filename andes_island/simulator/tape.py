@@ -223,7 +223,7 @@ class Tape:
         return self._outputs @ values
 
     def _matrix(self, sums: Sequence[tuple[Array, Any]], height: int) -> sparse.csr_array:
-        entries = []
+        entries: list[tuple[Array, Any, Any]] = []
         for rows, value in sums:
             terms, constant = (value.terms, value.constant) if isinstance(value, Form) else ({}, value)
             entries += [(rows, self._place[node], weight) for node, weight in terms.items()]

@@ -15,7 +15,7 @@ def mend_esdc1a(system: Any) -> None:
 
 
 def mend_bases(system: Any, matpower: bool) -> None:
-    """ANDES's raw and MATPOWER readers leave branches on 100 MVA and devices at 60 Hz, whatever the file says.
+    """ANDES's raw and MATPOWER readers leave branches on 100 MVA and devices at 60 Hz in every case.
 
     This is why `nordic44`, on 1000 MVA, gets ten times its impedances and has no power flow.
     """

@@ -59,7 +59,7 @@ def cluster(briefing: str, tasks: Tasks, timeout: float, scheduler: str) -> Answ
     with client:
         # A task rather than scattered data, so that the cluster can make it again if its holder dies.
         shared = client.submit(bytes.decode, briefing.encode(), pure=False)
-        running, numbers = as_completed(loop=client.loop), {}
+        running, numbers = as_completed(loop=client.loop), dict[Any, int]()
         while True:
             room = 2 * max(sum(client.nthreads().values()), 1) - len(numbers)
             for number, task in itertools.islice(tasks, max(room, 0)):

@@ -126,6 +126,6 @@ def _number(column: str, text: str) -> float:
 def _tables(row: dict[str, Any]) -> list[dict[str, Any]]:
     """A row with both a fault and a trip means that the line opens to clear the fault."""
     if "fault" in row and "trip" in row and "clear" in row:
-        trip = {key: row.pop(key) for key in ("trip", "circuit") if key in row}
+        trip: dict[str, Any] = {key: row.pop(key) for key in ("trip", "circuit") if key in row}
         return [row, {**trip, "at": row["clear"]}]
     return [row]

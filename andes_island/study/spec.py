@@ -25,8 +25,8 @@ class Header(Strict):
     contingencies: str | None = None
     plan: str | None = None
     cut: NameList = ()
-    contingency: list[Any] = []
-    sweep: Annotated[list[Any], BeforeValidator(as_list)] = []
+    contingency: tuple[Any, ...] = ()
+    sweep: Annotated[tuple[Any, ...], BeforeValidator(as_list)] = ()
 
 
 class Entry(Strict):
@@ -37,7 +37,7 @@ class Entry(Strict):
 class Sweep(Strict):
     kind: Annotated[Literal["n-1", "n-2", "line-faults", "units"], Word]
     lines: NameList = ()
-    pairs: list[Annotated[NameList, Field(min_length=2, max_length=2)]] = []
+    pairs: tuple[Annotated[NameList, Field(min_length=2, max_length=2)], ...] = ()
     area: NameList = ()
     min_kv: float = Field(0.0, ge=0)
     max_kv: float = Field(1e6, gt=0)

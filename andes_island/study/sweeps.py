@@ -21,9 +21,8 @@ def expand(sweep: Sweep, grid: Grid, names: Names) -> Iterator[tuple[str, list[E
     if sweep.kind == "units":
         units = np.flatnonzero(machines.online & inside[machines.bus])
         _check_size(len(units))
-        yield from (
-            (f"unit-{machines.idx[i]}", [Toggle(at, machines.model[i], machines.idx[i])]) for i in units
-        )
+        for i in units:
+            yield f"unit-{machines.idx[i]}", [Toggle(at, machines.model[i], machines.idx[i])]
         return
     if sweep.pairs and sweep.kind != "n-2":
         raise InputError('pairs belongs to kind = "n-2". Use lines here.')

@@ -62,10 +62,10 @@ def island_findings(grid: Grid, incomplete: Sequence[Idx]) -> list[Finding]:
             text = f"{name} rests on a slack source with no dynamic model, which hides its frequency."
             findings.append(Finding(f"{text} Give it one, or use --assume-machines.", undermines=True))
         elif static[k] > _TOLERATED_SHARE * total[k]:
-            text = f"{name} gets {static[k]:.0f} of its {total[k]:.0f} MW from static sources, which never falter."
+            text = f"{name} gets {static[k]:.0f} of its {total[k]:.0f} MW from ideal static sources."
             findings.append(Finding(f"{text} Model them, or use --assume-machines.", undermines=True))
         elif partial[k] > _TOLERATED_SHARE * total[k]:
-            text = f"{name} gets {partial[k]:.0f} of its {total[k]:.0f} MW from units whose models were left out."
+            text = f"{name} gets {partial[k]:.0f} of its {total[k]:.0f} MW from units with models left out."
             findings.append(Finding(f"{text} Replace those with models that ANDES has.", undermines=True))
         if not gain[k] and not slack[k]:
             findings.append(Finding(f"{name} has no governor: only inertia and damping hold its frequency."))
@@ -89,5 +89,5 @@ def drift_findings(simulation: Simulation, grid: Grid, horizon: float, step: flo
     if (moved <= (_DRIFT_HZ, _DRIFT_PU, _DRIFT_DEGREES)).all():
         return []
     amounts = f"{moved[0]:.3f} Hz, {moved[1]:.3f} pu and {moved[2]:.1f} degrees in {simulation.t:.3g} s"
-    text = f"The undisturbed case does not stay flat: it drifts by {amounts}. Check its controllers' limits and gains."
+    text = f"The undisturbed case does not stay flat: it drifts by {amounts}. Check its controllers."
     return [Finding(text, undermines=True)]
