@@ -7,11 +7,11 @@ import os
 import sys
 from collections.abc import Callable, Sequence
 from importlib.metadata import version
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from . import commands
 from .errors import InputError
-from .settings import Settings
+from .settings import Settings, name_list
 
 BAD_INPUT, INTERRUPTED = 2, 130
 
@@ -67,8 +67,10 @@ def _parser() -> argparse.ArgumentParser:
             if name in _SWITCHES:
                 sub.add_argument(flag, action="store_true", default=None, help=text)
             else:
-                action = "append" if name in _REPEATED else "store"
-                sub.add_argument(flag, action=action, metavar=(_FLAGS | _REPEATED)[name], help=text)
+                repeated: dict[str, Any] = (
+                    {"action": "extend", "type": name_list} if name in _REPEATED else {}
+                )
+                sub.add_argument(flag, metavar=(_FLAGS | _REPEATED)[name], help=text, **repeated)
 
     command(commands.demo, "a fault on the 39-bus grid, and the split that saves it")
     with_case(command(commands.plan, "choose a split without simulating it"))

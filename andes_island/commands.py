@@ -6,21 +6,22 @@ import sys
 from argparse import Namespace
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 from andes import cli as andes_cli
 
 from . import given, planner, schema, tradeoff
-from .errors import InputError
-from .events import from_record
+from .errors import InputError, PowerFlowError
 from .files import check_writable, replacing, writable_folder
+from .findings import Finding
 from .record import record, script
 from .report import text
 from .report.table import write_csv
 from .result import Result
 from .rig import Rig
-from .scenario import EARLIEST
+from .scenario import EARLIEST, Scenario
+from .schema import Row
 from .settings import Settings, name_list
+from .simulator.case import Case
 from .simulator.load import load, locate
 from .study.runner import default_folder, run_study
 from .verification.audit import island_findings
@@ -49,30 +50,29 @@ def run(args: Namespace) -> int:
 
 
 def verify(args: Namespace) -> int:
-    stored = Result.load(args.plan) if args.plan else None
-    if stored is None:
-        folder = _folder(args, "verified_island")
+    folder = _folder(args, "verified_island")
+    if args.plan is None:
         rig, settings = _open(args)
         scenario = rig.scenario(settings)
-        return _deliver(
-            planner.verify(rig, scenario, given.from_cut(scenario, name_list(args.cut))), folder, args
-        )
-    folder, data = _folder(args, "verified_island"), stored.to_dict()
-    if data["error"]:
-        raise InputError(f"{args.plan} holds no plan: {data['reason']}")
+        actions = given.from_cut(scenario, name_list(args.cut))
+    else:
+        stored = Result.load(args.plan)
+        rig, scenario = _as_stored(args, stored.to_dict())
+        actions = given.from_plan(scenario, stored.plan)
+    return _deliver(planner.verify(rig, scenario, actions), folder, args)
+
+
+def _as_stored(args: Namespace, data: Row) -> tuple[Rig, Scenario]:
+    """The scenario of a stored result, but for what the command line says."""
     inherited = {key: value for key, value in data["settings"].items() if key in Settings.model_fields}
-    disturbance = [from_record(row) for row in data["disturbance"]]
     rig, settings = _open(args, inherited={**inherited, "fault": (), "trip": (), "case_events": False})
-    anew = settings.fault or settings.trip or settings.case_events
-    scenario = rig.scenario(settings, [] if anew else disturbance)
-    if (
-        not anew
-        and settings.delay == inherited.get("delay")
-        and data["action_time"] not in (None, scenario.action_time)
-    ):
+    if settings.fault or settings.trip or settings.case_events:
+        return rig, rig.scenario(settings)
+    scenario = rig.scenario(settings, given.disturbance(rig.grid, data["disturbance"]))
+    if settings.delay == inherited.get("delay") and data["action_time"] not in (None, scenario.action_time):
         # The plan was made part of the way through a simulation.
         scenario = scenario.standing_at(data["action_time"] - EARLIEST, None, [])
-    return _deliver(planner.verify(rig, scenario, given.from_plan(scenario, stored.plan)), folder, args)
+    return rig, scenario
 
 
 def sweep(args: Namespace) -> int:
@@ -93,28 +93,31 @@ def sweep(args: Namespace) -> int:
 
 
 def check(args: Namespace) -> int:
-    rig, settings = _open(args, simulate=False)
-    rig.require_machines()
-    grid = rig.grid
-    findings = [
-        asdict(f) for f in (*rig.findings, *island_findings(grid, rig.case.incomplete), *rig.drift(settings))
-    ]
-    sound = not any(finding["undermines"] for finding in findings)
-    if args.json:
-        print(json.dumps({"case": rig.case.name, "sound": sound, "findings": findings}, indent=1))
+    case, settings = _read(args)
+    try:
+        rig = Rig(case, settings.assume_machines, simulate=False)
+    except PowerFlowError as error:
+        findings, size = [*case.findings, Finding(str(error), undermines=True)], "no operating point"
     else:
-        print(
-            f"{rig.case.name}: {grid.size} buses, {grid.branches.online.sum()} branches, "
+        grid = rig.grid
+        drift = rig.drift(settings) if grid.machines.online.any() else []
+        findings = [*rig.findings, *island_findings(grid, rig.case.incomplete), *drift]
+        size = (
+            f"{grid.size} buses, {grid.branches.online.sum()} branches, "
             f"{grid.machines.online.sum()} machines, {grid.load_mw.sum():.0f} MW of load, {grid.hertz:g} Hz"
         )
-        print(*text.findings(findings), sep="\n", end="\n" * bool(findings))
-        print("Nothing undermines a verdict." if sound else "Items marked ! make a verdict inconclusive.")
+    rows, sound = [asdict(finding) for finding in findings], not any(f.undermines for f in findings)
+    if args.json:
+        print(json.dumps({"case": case.name, "sound": sound, "findings": rows}, indent=1))
+    else:
+        ending = "Nothing undermines a verdict." if sound else "Items marked ! leave no trustworthy verdict."
+        print(f"{case.name}: {size}", *text.findings(rows), ending, sep="\n")
     return int(not sound)
 
 
 def study(args: Namespace) -> int:
     folder = args.output_path or default_folder(args.file)
-    table = run_study(args.file, folder, ncpu=args.ncpu, scheduler=args.scheduler)
+    table = run_study(args.file, folder, ncpu=args.ncpu, scheduler=args.scheduler, progress=True)
     print(table.to_json(orient="records") if args.json else text.study_summary(table))
     logger.info("Written to %s; open report.html.", folder)
     return int((table["verdict"] != "stable").any())
@@ -134,9 +137,12 @@ def _folder(args: Namespace, kind: str = "island") -> Path | None:
     return None if args.no_output else check_writable(args.output_path or f"{name}_{kind}")
 
 
-def _open(
-    args: Namespace, simulate: bool = True, inherited: dict[str, Any] | None = None
-) -> tuple[Rig, Settings]:
+def _open(args: Namespace, simulate: bool = True, inherited: Row | None = None) -> tuple[Rig, Settings]:
+    case, settings = _read(args, inherited)
+    return Rig(case, settings.assume_machines, simulate), settings
+
+
+def _read(args: Namespace, inherited: Row | None = None) -> tuple[Case, Settings]:
     """Flags come before -O, that before `inherited`, and that before the case's config and the rc file."""
     explicit, others = {}, []
     for option in args.config_option:
@@ -151,15 +157,11 @@ def _open(
     explicit |= {
         key: value for key, value in vars(args).items() if key in Settings.model_fields and value is not None
     }
-    for key in ("fault", "trip"):
-        if isinstance(explicit.get(key), list):
-            explicit[key] = ",".join(explicit[key])
     Settings.from_config(
         {**(inherited or {}), **explicit}
     )  # a wrong setting shows before a large case is read
     case = load(locate(args.case), locate(args.addfile) if args.addfile else None, others)
-    settings = Settings.from_config({**case.settings, **(inherited or {}), **explicit})
-    return Rig(case, settings.assume_machines, simulate), settings
+    return case, Settings.from_config({**case.settings, **(inherited or {}), **explicit})
 
 
 def _deliver(outcome: planner.Outcome, folder: Path | None, args: Namespace) -> int:

@@ -21,6 +21,10 @@ class CaseError(InputError):
     """The case cannot be read, solved or initialised."""
 
 
+class PowerFlowError(CaseError):
+    """The power flow failed or gave NaN."""
+
+
 class ConstraintError(InputError):
     """No split meets the operators' constraints."""
 

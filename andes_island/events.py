@@ -81,7 +81,8 @@ def describe(event: Event) -> str:
             ending = "never cleared" if event.clear is None else f"cleared at {event.clear:g} s"
             return f"fault at bus {event.bus}, {ending}"
         case Toggle():
-            return f"switch {event.model} {event.idx}"
+            model = "" if str(event.idx).startswith(event.model) else f"{event.model} "
+            return f"switch {model}{event.idx}"
         case ScaleLoad():
             return f"scale load {event.idx} by {event.factor:.4g}"
         case Alter():

@@ -4,6 +4,7 @@ import codecs
 import json
 import logging
 import os
+import re
 import tempfile
 import uuid
 import zipfile
@@ -11,6 +12,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+
+import chardet
 
 from .errors import InputError
 
@@ -81,9 +84,14 @@ def _decode(data: bytes, path: Path) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
-        # A few accented names are too little to detect a code page from, and numbers read alike in all.
-        logger.warning("%s is not UTF-8: read as Windows-1252. If names look wrong, save it as UTF-8.", path)
-        return data.decode("cp1252", errors="replace")
+        # Whole words of another script can be detected, but not a few accents. Numbers read alike in all.
+        words = b" ".join(
+            word for word in re.split(rb"[\s,;'\"]", data[:200_000]) if re.search(rb"[\x80-\xff]{3}", word)
+        )
+        guess = chardet.detect(words)["encoding"] if words else None
+        encoding = guess if guess and b"0,'".decode(guess, "replace") == "0,'" else "Windows-1252"
+        logger.warning("%s is not UTF-8: read as %s. If names look wrong, save it as UTF-8.", path, encoding)
+        return data.decode(encoding, errors="replace")
 
 
 def read_json(path: Path) -> Any:

@@ -1,11 +1,30 @@
-"""Plans that users bring: a cut that they name, or the actions of a stored result."""
+"""Plans that users bring: a cut that they name, or a stored result's actions and disturbance."""
 
 from collections.abc import Sequence
 
 from .errors import InputError, Problems
+from .events import Event, Fault, ScaleLoad, Toggle, describe, from_record
+from .grid import Grid
 from .names import Names
 from .plan import Action, Moves, Plan
 from .scenario import Scenario
+from .schema import Row
+
+
+def disturbance(grid: Grid, records: Sequence[Row]) -> list[Event]:
+    """A stored result's events, once they are known to fit this case."""
+    events = [from_record(record) for record in records]
+    switched = {**grid.branches.position, **grid.machines.position, **grid.loads.position}
+    for event in events:
+        if (
+            (isinstance(event, Fault) and event.bus not in grid.buses.idx)
+            or (isinstance(event, ScaleLoad) and ("PQ", event.idx) not in switched)
+            or (isinstance(event, Toggle) and event.model == "Line" and ("Line", event.idx) not in switched)
+        ):
+            raise InputError(
+                f"The stored disturbance ({describe(event)}) does not fit. Is it another case's?"
+            )
+    return events
 
 
 def from_cut(scenario: Scenario, lines: Sequence[str]) -> list[Action]:
@@ -49,6 +68,8 @@ def from_plan(scenario: Scenario, plan: Plan) -> list[Action]:
                 )
             if online[i := position[action.model, action.idx]]:
                 found[action.kind][i] = action
+    if not any(action.cause == "plan" for action in plan.actions):
+        raise InputError("That result has no plan: nothing was switched. Name one with a split.")
     shed = {i: 1 - (action.amount or 0) for i, action in found["shed_load"].items()}
     setpoint = {i: action.mw for i, action in found["set_point"].items()}
     moves = Moves(frozenset(found["open_line"]), frozenset(found["trip_unit"]), shed, setpoint)

@@ -94,6 +94,7 @@ def test_revision_34_gives_the_same_case(raw, dyr):
         ("4,5,'1 '", "4,9,'1 '", "line 23: this branch record names bus 9"),
         ("60.0,10.0", "sixty,10.0", "line 11: field 6 .* not a number"),
         (RAW[RAW.index("4,5,'1 '") :], "", "truncated"),
+        (RAW[RAW.index("2,6,0,10") :], "", "inside its area data"),
     ],
 )
 def test_a_raw_file_that_cannot_be_read_says_why(raw, dyr, old, new, message):
@@ -167,6 +168,8 @@ def test_a_failed_power_flow_is_refused(cli, raw, dyr):
     read(raw.replace("110.0,0,150", "9000.0,0,150"), dyr)
     status, _, err = cli("run", "a.raw", "-a", "a.dyr")
     assert status == 2 and "power flow" in err
+    status, out, _ = cli("check", "a.raw", "-a", "a.dyr")
+    assert status == 1 and "! The power flow" in out
 
 
 def test_matpower_needs_assumed_machines_and_every_output_says_so(cli):

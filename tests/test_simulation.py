@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from andes_island.events import Fault, Toggle
+from andes_island.plan import Moves, as_events
 from andes_island.rig import Rig
 from andes_island.settings import Settings
 from andes_island.simulator.case import build, initialise
@@ -61,6 +62,31 @@ def test_bus_114_stays_alive_where_the_stock_step_finds_a_false_root(rig_of):
     assert trial.verdict == "stable" and trial.voltage[rig.grid.buses.idx.index(114)] > 0.9
     stock = Bench(rig.simulation("stock"), scenario).run([]).verdict
     assert stock == "inconclusive" and "false root (bus 114" in stock.reason
+
+
+@pytest.mark.parametrize(
+    ("case", "model"),
+    [
+        ("kundur_full", "TGOV1"),
+        ("ieee39_full", "TGOV1N"),
+        ("kundur_ieeeg1", "IEEEG1"),
+        ("ieee14_gast", "GAST"),
+    ],
+)
+def test_a_set_point_moves_its_unit_by_the_mw_stated(rig_of, case, model):
+    rig = rig_of(case)
+    machines, simulation = rig.grid.machines, rig.simulation("robust")
+    unit = next(i for i, governor in enumerate(machines.governor) if governor and governor.model == model)
+
+    def output():
+        rig._system.vars_to_models()
+        return 100 * rig._system.SynGen.get("tm", machines.idx[unit])
+
+    simulation.resume(simulation.origin, 0.1)
+    before = output()
+    simulation.schedule(as_events(Moves(setpoint={unit: -2.0}).actions(rig.grid, 0.1)))
+    droop = machines.gain[unit] * (list(simulation.run_to(60))[-1].speed[-1, unit] - 1)
+    assert output() - before + droop == pytest.approx(-2, rel=0.1)
 
 
 def test_a_shared_system_answers_like_a_new_one(rig_of):

@@ -45,9 +45,7 @@ def adjusted(scenario: Scenario, screen: Screen, island: int, mw: float) -> Move
 def governed(scenario: Scenario, screen: Screen, island: int, mw: float) -> tuple[Moves, float]:
     """Set-point changes of up to `mw` in all, shared by headroom, and what they leave undone."""
     machines = screen.grid.machines
-    members = np.array(
-        [i for i in screen.members(island) if machines.governor[i] and machines.gain[i] > 0], int
-    )
+    members = np.array([i for i in screen.members(island) if machines.governor[i]], int)
     now = screen.output(members, aims(scenario)[2 if mw > 0 else 3])
     room = np.abs((machines.p_max if mw > 0 else machines.p_min)[members] - now)
     # A limit that was left at a huge default must not draw the whole change.

@@ -66,7 +66,7 @@ class _Reader:
     def __init__(self, lines: Iterator[tuple[int, str]], name: str, mva: float, revision: int) -> None:
         self._rows = ((n, fields) for n, line in lines if any(fields := split(line)[0]))
         self._name, self._mva, self._revision = name, mva, revision
-        self._line, self._ended = 1, False
+        self._line, self._closed = 1, False
         self._kv: dict[int, float] = {}
         self.raw = Raw()
         ratings = ["", *[0.0] * 12] if revision == 34 else [0.0] * 3
@@ -85,18 +85,18 @@ class _Reader:
     def section(self, section: str) -> list[Record]:
         records: list[Record] = []
         skipped = 0
-        while fields := self._next(section):
-            if section == "bus" and self._revision == 34 and not records:
-                if fields[0][:1].isalpha():
-                    continue  # system-wide data
-                if fields[0] == "0":
-                    continue
+        while fields := self._next():
+            first = section == "bus" and self._revision == 34 and not records
+            if first and (fields[0][:1].isalpha() or fields[0] == "0"):
+                continue  # system-wide data
             if fields[0] == "0" and not any(fields[1:]):
                 break
             if section in self._defaults:
                 records += self._records(section, fields)
             else:
                 skipped += 1
+        else:
+            self._ran_out(section, midway=bool(records or skipped))
         if section == "bus" and not records:
             raise CaseError(f"{self._name} holds no bus. Export it again.")
         if section == "branch" and (shunted := sum(any(record[-5:-1]) for record in records)):
@@ -108,15 +108,21 @@ class _Reader:
             self.raw.findings.append(Finding(text, undermines=True))
         return records
 
-    def _next(self, section: str) -> list[str]:
-        if self._ended:
-            return []
+    def _next(self) -> list[str]:
+        """The next record's fields; none after the closing Q or the file's end."""
         self._line, fields = next(self._rows, (self._line, []))
-        self._ended = not fields or fields[0].upper() == "Q"
-        # Many writers stop after the last section that they use, but none before the transformers' end.
-        if not fields and _SECTIONS.index(section) <= _SECTIONS.index("transformer"):
+        self._closed |= fields[:1] in (["Q"], ["q"])
+        return [] if self._closed else fields
+
+    def _ran_out(self, section: str, midway: bool) -> None:
+        """Many writers stop after the last section that they use, but none before the transformers' end."""
+        if self._closed:
+            return
+        if midway or _SECTIONS.index(section) <= _SECTIONS.index("transformer"):
             raise CaseError(f"{self._name} ends inside its {section} data: it is truncated. Export it again.")
-        return [] if self._ended else fields
+        self._closed = True
+        text = f"{self._name} stops before its {section} data, with no closing Q. Check that it is whole."
+        self.raw.findings.append(Finding(text))
 
     def _fail(self, text: str) -> CaseError:
         return CaseError(f"{self._name}, line {self._line}: {text}")
@@ -156,10 +162,10 @@ class _Reader:
     def _transformer(self, first: Record) -> list[Record]:
         three = bool(first[2])
         impedance = [0.0, None, self._mva] * 3 + [1.0, 0.0] if three else [0.0, None, self._mva]
-        records = [first, self._filled(self._next("transformer"), impedance, "transformer")]
+        records = [first, self._filled(self._next(), impedance, "transformer")]
         for bus in first[: 2 + three]:
             ratio = self._kv[bus] if first[4] == 2 else 1.0
-            winding = self._filled(self._next("transformer"), [ratio, *[0.0] * 5], "transformer")
+            winding = self._filled(self._next(), [ratio, *[0.0] * 5], "transformer")
             if three:
                 # ANDES takes a three-winding ratio as per unit of the bus voltage, whatever CW says.
                 winding[0] *= {2: 1, 3: winding[1] or self._kv[bus]}.get(first[4], self._kv[bus]) / self._kv[

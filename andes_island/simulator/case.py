@@ -16,7 +16,7 @@ import numpy as np
 from andes.core.param import ExtParam
 from andes.utils.paths import get_pycode_path
 
-from ..errors import CaseError, InputError
+from ..errors import CaseError, InputError, PowerFlowError
 from ..events import Alter, Event, Fault, Idx, Toggle
 from ..findings import Finding
 from .workarounds import mend_esdc1a
@@ -165,7 +165,7 @@ def build(case: Case, faults: bool) -> Any:
         if system.Bus.nosw_island:
             bus = system.Bus.idx.v[system.Bus.island_sets[system.Bus.nosw_island[0]][0]]
             cure = f"The part of the grid around bus {bus} has no slack generator in service: give it one."
-        raise CaseError(f"The power flow of {case.name} {outcome}. {cure}")
+        raise PowerFlowError(f"The power flow of {case.name} {outcome}. {cure}")
     return system
 
 

@@ -135,7 +135,8 @@ def _governor_data(model: Any) -> tuple[Array, Array, Array, Array]:
         low, high = (model.At.v * (gate.v - model.qNL.v) for gate in gates)
         return model.At.v / droop.v, low, high, droop.v / model.At.v
     if name == "TG2":
-        return 1 / model.R.v, model.pmin.v, model.pmax.v, one
+        # In ANDES 2.0.0 its droop acts only if its dead band is switched on.
+        return model.config.deadband / model.R.v, model.pmin.v, model.pmax.v, one
     high = np.minimum(model.VMAX.v, model.AT.v) if name == "GAST" else model.VMAX.v
     return 1 / model.R.v, model.VMIN.v, high, one if name.startswith("TGOV1N") else model.R.v
 

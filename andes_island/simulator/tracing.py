@@ -100,7 +100,10 @@ class ModelTrace:
         return self._leaf(len(value), source=value) if id(item) in self._changing else value
 
     def _of(self, item: Any) -> Any:
-        if getattr(item, "name", None) in self._model.get_inputs() and getattr(item, "owner", None) is self._model:
+        if (
+            getattr(item, "name", None) in self._model.get_inputs()
+            and getattr(item, "owner", None) is self._model
+        ):
             return self._named(item.name)
         if isinstance(item, DummyValue) and not isinstance(item.v, str):
             return item.v

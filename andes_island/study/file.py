@@ -65,6 +65,7 @@ def read_study(source: Path | Mapping[str, Any]) -> Study:
             addfile = locate(header.addfile, folder) if header.addfile else None
             loaded = Rig(load(locate(header.case, folder), addfile), settings.assume_machines, simulate=False)
             loaded.require_machines()
+            loaded.simulation(settings.solver)  # models that do not initialise would fail every worker
             rig = loaded
     if header is None or rig is None:
         raise problems.error()

@@ -17,7 +17,7 @@ from .spec import MAX_CONTINGENCIES
 _NUMBERS = ("at", "clear", "xf", "rf", "scale", "mw")
 _DEVICES = ("fault", "trip", "unit", "load")
 _COLUMNS = ("name", *_DEVICES, "circuit", *_NUMBERS)
-_REMARKS = ("comment", "comments", "note", "notes", "description")
+_REMARKS = ("comment", "comments", "note", "notes", "remark", "remarks", "description")
 _TITLE_ROWS = 20
 
 Cells = list[str]
@@ -103,7 +103,9 @@ def _header_row(rows: Iterable[Cells]) -> int | None:
 
 def _row(header: Cells, cells: Cells) -> dict[str, Any]:
     pairs = [
-        (header[i] if i < len(header) else "", cell.strip()) for i, cell in enumerate(cells) if cell.strip()
+        (header[i] if i < len(header) else "", cell.replace("\xa0", " ").strip())
+        for i, cell in enumerate(cells)
+        if cell.strip()
     ]
     if any(not heading for heading, _ in pairs):
         raise InputError(

@@ -80,6 +80,7 @@ def run_study(
             initial=len(done) - missing,
             unit="contingency",
             smoothing=0.05,
+            mininterval=0.2 if sys.stderr.isatty() else 30,
             disable=not shown,
         )
         with closing(answers), bar:

@@ -57,7 +57,7 @@ function drawChart(label, t, curves, limits, ceiling, actionTime) {
   const values = [...curves.flatMap(curve => curve[1]), ...limits.map(limit => limit[0])].filter(v => v !== null);
   const least = Math.min(...values), most = Math.min(Math.max(...values), ceiling), pad = (most - least) * 0.06 || 1;
   const low = least - pad, high = most + pad, end = t[t.length - 1] || 1;
-  const x = time => 46 + 504 * time / end, y = value => 128 - 112 * (Math.min(value, high) - low) / (high - low);
+  const x = time => 46 + 504 * time / end, y = value => 128 - 112 * (value - low) / (high - low);
   const level = (value, stroke, dashes) => svg("path", { d: `M46,${y(value)}H550`, stroke, "stroke-dasharray": dashes });
   const parts = [svg("text", { x: 46, y: 11, "font-weight": 600 }, label)];
   for (const value of ticks(low, high))
@@ -66,7 +66,7 @@ function drawChart(label, t, curves, limits, ceiling, actionTime) {
   for (const [value, dashes] of limits) parts.push(level(value, common.cut, dashes));
   if (actionTime !== null) parts.push(svg("path", { d: `M${x(actionTime)},16V128`, stroke: "#777" }));
   for (const [stroke, curve] of curves) {
-    const points = curve.flatMap((value, i) => value === null ? [] : [`${x(t[i])},${y(value)}`]).join(" ");
+    const points = curve.flatMap((value, i) => value === null || value > high ? [] : [`${x(t[i])},${y(value)}`]).join(" ");
     parts.push(svg("polyline", { points, stroke, fill: "none", "stroke-width": 1.5 }));
   }
   return svg("svg", { viewBox: "0 0 565 152", role: "img", "aria-label": label }, parts);
