@@ -107,6 +107,9 @@ class Moves:
         trip = self.trip | frozenset(units)
         return Moves(self.open, trip, self.shed, {i: mw for i, mw in self.setpoint.items() if i not in trip})
 
+    def applied_to(self, grid: Grid) -> Grid:
+        return grid.after(as_events(self.actions(grid, 0.0)))
+
     def actions(self, grid: Grid, t: float, cause: Cause = "plan") -> list[Action]:
         bus, lines, machines, loads = grid.buses.idx, grid.branches, grid.machines, grid.loads
         actions = []

@@ -67,69 +67,42 @@ class Outcome:
 
 def plan(rig: Rig, scenario: Scenario) -> Outcome:
     """No simulation. With method ``auto`` it is the slow-coherency cut that the screen ranks first."""
-    outcome, settings = Outcome(rig, scenario, rig.splitter(scenario)), scenario.settings
-    candidate = None
+    splitter, settings = rig.splitter(scenario), scenario.settings
+    outcome, candidate = Outcome(rig, scenario, splitter), None
     if settings.method == "auto":
-        shortlist, proposer = (
-            Shortlist(scenario, outcome.splitter.count),
-            Proposer(scenario, outcome.splitter),
-        )
+        proposer = Proposer(scenario, splitter, splitter.count)
+        shortlist = Shortlist(scenario, splitter.count)
         shortlist.propose([*proposer.slow(0, thorough=False), *proposer.slow(0, thorough=True)])
         candidate = shortlist.pop(pressed=False)
     if candidate is None:
         candidate = _named_method(outcome)
         if settings.corrects:
             candidate = replace(candidate, moves=balance.settled(scenario, candidate.moves))
-    outcome.actions, outcome.origin = (
-        candidate.moves.actions(scenario.grid, scenario.action_time),
-        candidate.origin,
-    )
+    outcome.actions = candidate.moves.actions(scenario.grid, scenario.action_time)
+    outcome.origin = candidate.origin
     return outcome
 
 
 def run(rig: Rig, scenario: Scenario, always_split: bool = True, progress: bool = False) -> Outcome:
-    outcome, settings = Outcome(rig, scenario, rig.splitter(scenario)), scenario.settings
+    splitter, settings = rig.splitter(scenario), scenario.settings
     if always_split:
-        outcome.splitter.coherency(outcome.splitter.count)  # bad input shows before any simulation
+        splitter.coherency(splitter.count)  # bad input shows before any simulation
     bench = Bench(rig.simulation(settings.solver), scenario)
-    outcome.idle = idle = bench.run([])
-    if not always_split:
-        outcome.idle = idle = bench.confirm(idle)
-        if idle.verdict or not outcome.splitter.possible:
-            return _conclude(outcome, bench, idle)
+    idle = _idle(bench, always_split)
+    outcome = Outcome(rig, scenario, splitter, idle=idle)
+    if not always_split and (idle.verdict or not splitter.possible):
+        return _conclude(outcome, bench, idle)
     given = None if settings.method == "auto" else _named_method(outcome)
-    if given and not settings.corrects:
-        actions = given.moves.actions(scenario.grid, scenario.action_time)
-        best = Attempt(given, bench.confirm(bench.run(actions)))
-        outcome.attempts = [best]
-    else:
-        search = Search(scenario, outcome.splitter, bench, always_split)
-        bar = tqdm(
-            total=settings.budget,
-            desc="Trying plans",
-            unit="plan",
-            leave=False,
-            delay=1,
-            disable=not progress,
-        )
-        with bar:
-            best = search.run(idle, given, bar.update)
-        outcome.attempts = search.attempts
-        if alone := search.tripping_alone():
-            steps = "; ".join(str(action) for action in alone.trial.actions[:4] if action.kind == "trip_unit")
-            lead = (
-                "Tripping is enough, with no split"
-                if steps
-                else "Corrective actions are enough, with no split"
-            )
-            outcome.notes.append(
-                f"{lead}: {steps or alone.trial.actions[0]} ({alone.cost[0]:.0f} MW of load lost)."
-            )
-        if not best.trial.verdict:
-            outcome.notes.append(
-                f"None of the {len(search.attempts)} plans tried holds. This one came closest."
-            )
-    outcome.origin = best.candidate.origin
+    search = Search(scenario, splitter, bench, idle, always_split)
+    with tqdm(desc="Trying plans", total=settings.budget, leave=False, delay=1, disable=not progress) as bar:
+        best = search.simulate(given) if given and not settings.corrects else search.run(given, bar.update)
+    outcome.origin, outcome.attempts = best.candidate.origin, search.attempts
+    if alone := search.tripping_alone():
+        trips = "; ".join(str(action) for action in alone.trial.actions if action.kind == "trip_unit")
+        lead = f"Tripping is enough, with no split: {trips}" if trips else "No split or trip is needed"
+        outcome.notes.append(f"{lead} ({alone.cost[0]:.0f} MW of load lost).")
+    if not best.trial.verdict and len(search.attempts) > 1:
+        outcome.notes.append(f"No split holds, of {len(search.attempts)} plans tried. This one came closest.")
     return _conclude(outcome, bench, best.trial)
 
 
@@ -137,10 +110,15 @@ def verify(rig: Rig, scenario: Scenario, actions: Sequence[Action], always_split
     """Simulate the user's own actions as they are."""
     outcome = Outcome(rig, scenario, rig.splitter(scenario))
     bench = Bench(rig.simulation(scenario.settings.solver), scenario)
-    outcome.idle = trial = bench.run([]) if always_split else bench.confirm(bench.run([]))
+    outcome.idle = trial = _idle(bench, always_split)
     if always_split or not trial.verdict:
         outcome.origin, trial = "given by the user", bench.confirm(bench.run(actions))
     return _conclude(outcome, bench, trial)
+
+
+def _idle(bench: Bench, always_split: bool) -> Trial:
+    """Where doing nothing may be the answer, it is proved like any other plan."""
+    return bench.run([]) if always_split else bench.confirm(bench.run([]))
 
 
 def _named_method(outcome: Outcome) -> Candidate:

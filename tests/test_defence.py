@@ -108,6 +108,21 @@ def test_when_nothing_holds_the_closest_plan_is_marked_unstable(ask):
     assert len(result.candidates) == 3 and result.candidates["reason"].str.contains("synchronism").all()
 
 
+def test_a_split_that_cannot_hold_is_not_swapped_for_no_split(ask):
+    result = ask("kundur_full", f_min=59.99, f_max=60.01, budget=10)
+    assert result.verdict == "unstable" and len(result.islands) > 1 and result.split_needed is False
+
+
+def test_corrective_actions_are_added_to_a_named_methods_cut_on_request(ask):
+    plain, corrected = (
+        ask("kundur_full", method="spectral", f_end_max=60.1, correct=on) for on in (None, True)
+    )
+    assert (plain.verdict, corrected.verdict) == ("unstable", "stable")
+    assert corrected.plan.open_lines == plain.plan.open_lines and "set_point" in set(
+        corrected.actions["kind"]
+    )
+
+
 def test_a_plan_must_hold_at_half_the_step_too(ask):
     def highest(step):
         return ask("kundur_full", cut=["7-8"], step=step).islands["angle_spread"].max()

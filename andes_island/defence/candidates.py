@@ -13,7 +13,7 @@ from ..partition import submodular
 from ..partition.mincut import connect, separate
 from ..partition.problem import Problem
 from ..partition.splitter import Splitter
-from ..plan import Moves, as_events
+from ..plan import Moves
 from ..scenario import Scenario
 from ..verification.bench import Trial
 from . import balance
@@ -33,15 +33,17 @@ class Candidate:
 
 
 class Proposer:
-    def __init__(self, scenario: Scenario, splitter: Splitter) -> None:
-        self._scenario, self._splitter = scenario, splitter
-        self._proposed: set[tuple[frozenset[int], ...]] = set()
+    """`islands` is how many a cut must make, or None for any number."""
+
+    def __init__(self, scenario: Scenario, splitter: Splitter, islands: int | None) -> None:
+        self._scenario, self._splitter, self._islands = scenario, splitter, islands
+        self._proposed: set[object] = set()
 
     def slow(self, doubt: float, thorough: bool, trip: frozenset[int] = frozenset()) -> Iterator[Candidate]:
         """Cuts by slow coherency. The `thorough` ones take longer to find."""
         splitter = self._splitter
         natural, least = splitter.count, splitter.modes.pieces + 1
-        others = () if splitter.asked else range(least, min(least + 2, len(splitter.modes.values)))
+        others = () if self._islands else range(least, min(least + 2, len(splitter.modes.values)))
         for count in dict.fromkeys([natural, *others]):
             try:
                 coherency = splitter.coherency(count)
@@ -76,9 +78,7 @@ class Proposer:
             if moves.open and rank == 0:
                 yield Candidate(Moves(trip=parted), "trip the machines that break away", doubt, parted)
                 yield from self._around(group, Moves(), doubt + 0.25, group, thorough)
-        if not moves.open and len(members) == grid.machines.online.sum() > (
-            count := self._splitter.asked or 3
-        ):
+        if not moves.open and len(members) == grid.machines.online.sum() > (count := self._islands or 3):
             coherency = group_coherency(members, swing_groups(angle, count), grid.machines.inertia[members])
             for cut, method in self._cuts(self._splitter.grid, coherency, thorough):
                 yield Candidate(
@@ -89,20 +89,16 @@ class Proposer:
         self, group: frozenset[int], done: Moves, doubt: float, parted: frozenset[int], thorough: bool
     ) -> Iterator[Candidate]:
         """Cuts that part `group` from the rest, on top of what is `done` already."""
-        key = (group, done.open, done.trip, frozenset([thorough]))
+        key = (group, done.open, done.trip, thorough)
         if key in self._proposed:
             return
         self._proposed.add(key)
         splitter = self._splitter
-        grid = splitter.grid.after(
-            as_events(
-                Moves(done.open - self._scenario.constraints.must_open, done.trip).actions(splitter.grid, 0)
-            )
-        )
+        grid = Moves(done.open - self._scenario.constraints.must_open, done.trip).applied_to(splitter.grid)
         machines = np.flatnonzero(grid.machines.online)
         groups = np.where(np.isin(machines, list(group)), 1, 0) + 2 * grid.pieces[grid.machines.bus[machines]]
-        missing = (splitter.asked or 0) - len(np.unique(groups))
-        if missing < 0 and splitter.asked:
+        missing = (self._islands or 0) - len(np.unique(groups))
+        if missing < 0 and self._islands:
             return
         if missing > 0:  # the slow modes divide the rest
             slow = splitter.coherency_of_any(missing + splitter.modes.pieces)
@@ -129,7 +125,7 @@ class Proposer:
         for weight in _BALANCES:
             labels, method = separate(problem, capacity, weight), "balanced cut" if weight else "least flow"
             yield connect(problem, labels, problem.roots), method
-            if not self._splitter.asked:  # a group that lies in several places may make several islands
+            if not self._islands:  # a group that lies in several places may make several islands
                 yield connect(problem, labels, np.flatnonzero(problem.inertia)), method
 
     def _thorough(self, problem: Problem) -> Iterator[tuple[Array | None, str]]:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse.linalg import SuperLU
 
 from ..grid import Array, factorise, terminal_power
-from ..plan import Moves, as_events
+from ..plan import Moves
 from ..scenario import Scenario
 from ..verification.criteria import voltage_limits
 
@@ -14,7 +14,7 @@ from ..verification.criteria import voltage_limits
 class Screen:
     def __init__(self, scenario: Scenario, moves: Moves) -> None:
         self._scenario, self.moves = scenario, moves
-        self.grid = scenario.grid.after(as_events(moves.actions(scenario.grid, 0.0)))
+        self.grid = moves.applied_to(scenario.grid)
         self.setpoint = np.zeros(len(self.grid.machines))
         self.setpoint[list(moves.setpoint)] = list(moves.setpoint.values())
 

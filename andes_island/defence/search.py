@@ -41,22 +41,27 @@ def _survival(trial: Trial) -> float:
 
 
 class Search:
-    """With `must_split`, a plan that only trips units is a last resort."""
+    """`idle` is the trial with no action.
 
-    def __init__(self, scenario: Scenario, splitter: Splitter, bench: Bench, must_split: bool) -> None:
+    With `must_split`, a plan that only trips units is a last resort: where doing nothing fails, and the
+    user has not asked for a number of islands.
+    """
+
+    def __init__(
+        self, scenario: Scenario, splitter: Splitter, bench: Bench, idle: Trial, must_split: bool
+    ) -> None:
         self._scenario, self._splitter, self._bench = scenario, splitter, bench
         self._must_split = must_split or bool(splitter.asked)
-        self._proposer = Proposer(scenario, splitter)
-        self._correct = scenario.settings.corrects
+        self._proposer = Proposer(scenario, splitter, splitter.asked)
         self._shortlist = Shortlist(scenario, splitter.asked)
-        self._idle_survived = 0.0
+        self._idle = idle
         self.attempts: list[Attempt] = []
 
-    def run(self, idle: Trial, given: Candidate | None, tick: Callable[[], object]) -> Attempt:
-        """`idle` is the trial with no action. With a cut `given`, only its corrective actions are sought."""
-        proposer, shortlist = self._proposer, self._shortlist
+    def run(self, given: Candidate | None, tick: Callable[[], object]) -> Attempt:
+        """With a cut `given`, only its corrective actions are sought."""
+        proposer, shortlist, idle = self._proposer, self._shortlist, self._idle
         nothing = Candidate(Moves(), "no action")
-        doubt, self._idle_survived = _SLOW_DOUBT * bool(idle.verdict.slip), _survival(idle)
+        doubt = _SLOW_DOUBT * bool(idle.verdict.slip)
         if given:
             shortlist.propose([given])
         else:
@@ -69,11 +74,8 @@ class Search:
             if best and since_best >= _PATIENCE[best.cost[0] > 0]:
                 break
             wanting = not best or best.cost[0] > 0
-            candidate = (
-                None
-                if wanting and not widened and len(self.attempts) >= _THOROUGH_AFTER
-                else self._next(best)
-            )
+            widen = wanting and not widened and len(self.attempts) >= _THOROUGH_AFTER
+            candidate = None if widen else self._next(best)
             if candidate is None:
                 if widened or not wanting:
                     break
@@ -82,19 +84,24 @@ class Search:
                 )
                 widened = True
                 continue
-            attempt = self._try(candidate)
+            attempt = self.simulate(candidate)
             self._learn(attempt, new_cuts=not given)
             since_best += best is not None
             tick()
         if not self.attempts:
             if given is None:
                 raise InputError("No cut meets the constraints and leaves every load a source. Relax them.")
-            self._try(given)
-        return self._best_that_holds() or self.tripping_alone() or max(self.attempts, key=self._closeness)
+            self.simulate(given)
+        last_resort = None if self._splitter.asked else self.tripping_alone()
+        return self._best_that_holds() or last_resort or max(self.attempts, key=self._closeness)
 
     def tripping_alone(self) -> Attempt | None:
         """The cheapest plan that holds with no split, if one was found."""
-        holding = [a for a in self.attempts if a.trial.verdict and not self._splits(a.candidate.moves)]
+        holding = [
+            a
+            for a in self.attempts
+            if a.trial.verdict and a.trial.actions and not self._splits(a.candidate.moves)
+        ]
         return min(holding, key=lambda attempt: attempt.cost, default=None)
 
     def _splits(self, moves: Moves) -> bool:
@@ -110,13 +117,14 @@ class Search:
         while candidate := self._shortlist.pop(best is None and len(self.attempts) >= _PRESSED_AFTER):
             cost = cost_of(candidate.moves.actions(self._scenario.grid, 0))
             if self._must_split and not self._splits(candidate.moves):
-                if self.tripping_alone() is None and (best is None or candidate.doubt == 0):
+                unanswered = not self._idle.verdict and self.tripping_alone() is None
+                if unanswered and (best is None or candidate.doubt == 0):
                     return candidate
             elif best is None or cost < best.cost:
                 return candidate
         return None
 
-    def _try(self, candidate: Candidate) -> Attempt:
+    def simulate(self, candidate: Candidate) -> Attempt:
         actions = candidate.moves.actions(self._scenario.grid, self._scenario.action_time)
         self.attempts.append(Attempt(candidate, self._bench.confirm(self._bench.run(actions))))
         return self.attempts[-1]
@@ -138,13 +146,14 @@ class Search:
             for answer in answers
             if new_cuts or answer.moves.open == moves.open
         )
-        for answer in remedies(scenario, moves, trial) if self._correct else ():
-            shortlist.add(replace(retry, moves=answer))
+        for answer in remedies(scenario, moves, trial) if scenario.settings.corrects else ():
+            if new_cuts or answer.open >= moves.open:
+                shortlist.add(replace(retry, moves=answer))
 
     def _doubt_after(self, attempt: Attempt) -> float:
         """A plan that lasted longer than the one it came from is worth following up."""
         candidate, start = attempt.candidate, self._scenario.action_time
-        survived, before = _survival(attempt.trial), candidate.survived or self._idle_survived
+        survived, before = _survival(attempt.trial), candidate.survived or _survival(self._idle)
         if survived > before + 0.1 * (before % _HELD_TOGETHER - start):
             return candidate.doubt / 3 + _RETRY_DOUBT
         return candidate.doubt + (_SETBACK_DOUBT if attempt.trial.verdict.slip else _RETRY_DOUBT)
