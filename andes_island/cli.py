@@ -1,6 +1,7 @@
 """The command line: arguments in, exit status out."""
 
 import argparse
+import atexit
 import gc
 import logging
 import os
@@ -98,7 +99,10 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    gc.set_threshold(100_000)  # a large case is millions of objects, which frequent collections rescan
+    if argv is None:
+        # A large case is millions of objects. Collect less often, and not at all on the way out.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     arguments = list(sys.argv[1:] if argv is None else argv)
     log, handler = logging.getLogger("andes_island"), logging.StreamHandler(sys.stderr)
     log.addHandler(handler)

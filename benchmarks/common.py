@@ -4,6 +4,7 @@ import os
 
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
+import gc
 import logging
 import sys
 import tempfile
@@ -27,6 +28,7 @@ def rig_of(case, addfile=None, **options):
 
 
 def timed(function, *args, **kwargs):
+    gc.collect()
     began = time.perf_counter()
     return function(*args, **kwargs), time.perf_counter() - began
 

@@ -1,7 +1,7 @@
 """Cuts worth trying: around the machines that break away, and between the slowly coherent groups."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -56,6 +56,15 @@ class Proposer:
                 yield Candidate(Moves(spectral, trip), "spectral clustering", doubt)
             for cut, method in self._cuts(splitter.grid, coherency, thorough):
                 yield Candidate(Moves(cut, trip), f"{method}, slow coherency", doubt)
+
+    def finer(self) -> Iterator[Candidate]:
+        """Cuts around each group of a finer slow coherency, for when the main ones cost load."""
+        modes = self._splitter.modes
+        slow = self._splitter.coherency_of_any(len(modes.values))
+        for label in np.unique(slow.groups):
+            group = frozenset(slow.machines[slow.groups == label].tolist())
+            for found in self._around(group, Moves(), 0.0, frozenset(), thorough=False):
+                yield replace(found, origin=found.origin.replace("swing groups", "one slow group"))
 
     def after_slip(self, failed: Candidate, trial: Trial, thorough: bool = False) -> Iterator[Candidate]:
         """Answers to the first loss of synchronism in `trial`, if it had one."""

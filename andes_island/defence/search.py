@@ -82,6 +82,7 @@ class Search:
                 shortlist.propose(
                     [*proposer.after_slip(nothing, idle, True), *proposer.slow(doubt, thorough=True)]
                 )
+                shortlist.propose(() if idle.verdict.slip else proposer.finer())
                 widened = True
                 continue
             attempt = self.simulate(candidate)

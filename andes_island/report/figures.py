@@ -57,7 +57,7 @@ def network(data: Row) -> Figure:
             keys.append(Line2D([], [], color=shade, ls=style, label=label))
     area = float(np.clip(2500 / size, 0.5, 45))
     _dots(axes, xy, s=area, c=colours, linewidths=0, zorder=2)
-    at = net.machine_buses
+    at, mark = net.machine_buses, float(np.clip(1500 / max(net.cut.sum(), 1), 3, 45))
     _dots(
         axes,
         xy[at],
@@ -68,7 +68,7 @@ def network(data: Row) -> Figure:
         linewidths=width / 2,
         zorder=3,
     )
-    _dots(axes, xy[net.ends[net.cut]].mean(axis=1), s=max(1.5 * area, 12), c=CUT, marker="x", zorder=4)
+    _dots(axes, xy[net.ends[net.cut]].mean(axis=1), s=mark, c=CUT, linewidths=mark / 25, marker="x", zorder=4)
     keys.append(Line2D([], [], ls="", marker="s", mfc="white", mec="black", label="machine"))
     if net.faults:
         _dots(axes, xy[net.faults], s=220, marker="*", c="yellow", edgecolors="black", zorder=5)
