@@ -80,22 +80,21 @@ class Island(BaseRoutine):
 
     def apply(self) -> None:
         """Add the plan, and any disturbance in `config`, to the System, for its own ``TDS.run()``."""
-        result = self._last()
+        result, now = self._last(), self.system.dae.t
+        steps = result._script
         if self._applied:
             raise InputError("A plan has been applied already; a second would undo it. Load the case again.")
-        if result._script is None or (
-            result._script.case.assumed and not (self._read and self._read.assumed)
-        ):
-            raise InputError(
-                "The System lacks this plan's machines. Load it with load_case(..., assume_machines=True)."
-            )
-        if max(self.system.dae.t, 0) > self._planned_at and self.system.dae.t >= min(
-            e.t for e in result._script.events
-        ):
+        if steps is None or steps.case.assumed != (self._read and self._read.assumed):
+            raise InputError("This System lacks the plan's machines. Use load_case with assume_machines.")
+        if now > self._planned_at and any(event.t <= now for event in steps.events):
             raise InputError("The simulation has passed the time of this plan. Call Island.run() again.")
         if result.verdict is not None and not result.verdict:
             logger.warning("Applying a plan whose verdict is %s.", result.verdict)
-        export.apply(result._script, self.system, robust=result._data["settings"]["solver"] == "robust")
+        if now > 0 and went_astray(self.system):
+            logger.warning(
+                'This simulation has gone astray. Start it again with TDS.config.method = "robust".'
+            )
+        export.apply(steps, self.system, robust=result._data["settings"]["solver"] == "robust")
         self._applied = True
 
     def summary(self, **kwargs: Any) -> str:

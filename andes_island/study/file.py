@@ -91,9 +91,8 @@ def read_study(source: Path | Mapping[str, Any]) -> Study:
             f"The study has {len(contingencies):,} contingencies, over the limit of {MAX_CONTINGENCIES:,}."
         )
     folders = Counter(contingency.folder.casefold() for contingency in contingencies)
-    for name in {
-        c.folder.casefold(): c.name for c in contingencies if folders[c.folder.casefold()] > 1
-    }.values():
+    twins = {c.folder.casefold(): c.name for c in contingencies if folders[c.folder.casefold()] > 1}
+    for name in twins.values():
         problems.add(f"Several contingencies are called {name!r}, letter case aside. Give each its own name.")
     problems.raise_any()
     if not contingencies:
@@ -152,9 +151,8 @@ def _top_level(content: dict[str, Any], problems: Problems) -> tuple[Header | No
         key: content[key] for key in content if key in Settings.model_fields and key not in ("fault", "trip")
     }
     settings = salvage(Settings, values, problems) or Settings()
-    return salvage(
-        Header, {key: content[key] for key in content if key in Header.model_fields}, problems
-    ), settings
+    header = salvage(Header, {key: content[key] for key in content if key in Header.model_fields}, problems)
+    return header, settings
 
 
 def _contingencies(header: Header, folder: Path, rig: Rig, problems: Problems) -> Iterator[Contingency]:
@@ -164,12 +162,8 @@ def _contingencies(header: Header, folder: Path, rig: Rig, problems: Problems) -
         with problems.at(f"contingency {number}"):
             entry = validate(Entry, table)
             name = entry.name or f"contingency-{number}"
-            listed.append(
-                (
-                    name,
-                    [(f"contingency {number} ({name}), event {n}", e) for n, e in enumerate(entry.events, 1)],
-                )
-            )
+            place = f"contingency {number} ({name}), event"
+            listed.append((name, [(f"{place} {n}", event) for n, event in enumerate(entry.events, 1)]))
     with problems.at("contingencies"):
         listed += read_list(folder / header.contingencies, problems).items() if header.contingencies else ()
     for name, tables in listed:
