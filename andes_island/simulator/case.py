@@ -6,7 +6,7 @@ import os
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -87,7 +87,8 @@ def new_system(**options: Any) -> Any:
     if "pycode" not in sys.modules:
         if not Path(get_pycode_path(), "__init__.py").exists():
             logger.warning("ANDES is generating its model code. This happens once and takes about a minute.")
-        return andes.System(no_output=True, **options)
+        with redirect_stdout(sys.stderr):  # code generation prints
+            return andes.System(no_output=True, **options)
     # ANDES would reload its generated code, which is over half of the time that a System takes.
     system = andes.System(no_output=True, no_undill=True, **options)
     system.codegen._expand_pycode(sys.modules["pycode"])
