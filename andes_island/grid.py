@@ -1,6 +1,6 @@
 """A solved grid as plain arrays. Powers are in MW and Mvar; `bus` fields hold positions, not idx."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
@@ -159,6 +159,16 @@ class Grid:
         online = self.branches.online.copy()
         online[list(branches)] = False
         return replace(self, branches=replace(self.branches, online=online))
+
+    def shedding(self, shares: Mapping[int, float]) -> "Grid":
+        """The grid without those shares of its loads. The islands stay, so they are not sought again."""
+        power = self.loads.power.copy()
+        power[list(shares)] *= 1 - np.array(list(shares.values()))
+        loads = replace(self.loads, power=power)
+        demand = self.buses.demand + (self.at_buses(loads) - self.at_buses(self.loads))
+        grid = replace(self, loads=loads, buses=replace(self.buses, demand=demand))
+        vars(grid).update(pieces=self.pieces, islands=self.islands)
+        return grid
 
     def after(self, events: Iterable[Event]) -> "Grid":
         """The grid once `events` have switched it. Voltages and flows stay those from before."""

@@ -98,6 +98,11 @@ class Moves:
     shed: Mapping[int, float] = field(default_factory=dict)  # load -> share of it
     setpoint: Mapping[int, float] = field(default_factory=dict)  # machine -> MW
 
+    @property
+    def switching(self) -> tuple[frozenset[int], frozenset[int]]:
+        """Equal for moves that make the same islands of the same machines."""
+        return self.open, self.trip
+
     def key(self) -> tuple[Any, ...]:
         """Equal for moves that differ by too little to simulate both."""
         shed = frozenset((load, round(share, 3)) for load, share in self.shed.items())

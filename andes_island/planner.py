@@ -8,6 +8,7 @@ from tqdm import tqdm
 from .coherency.references import Coherency
 from .defence import balance
 from .defence.candidates import Candidate, Proposer
+from .defence.screen import Screen
 from .defence.search import Attempt, Search
 from .defence.shortlist import Shortlist
 from .findings import Finding
@@ -77,7 +78,7 @@ def plan(rig: Rig, scenario: Scenario) -> Outcome:
     if candidate is None:
         candidate = _named_method(outcome)
         if settings.corrects:
-            candidate = replace(candidate, moves=balance.settled(scenario, candidate.moves))
+            candidate = replace(candidate, moves=balance.settled(Screen(scenario, candidate.moves)).moves)
     outcome.actions = candidate.moves.actions(scenario.grid, scenario.action_time)
     outcome.origin = candidate.origin
     return outcome

@@ -17,6 +17,7 @@ from ..plan import Moves
 from ..scenario import Scenario
 from ..verification.bench import Trial
 from . import balance
+from .screen import Screen
 
 _BALANCES = (0.0, 0.6, 1.0, 1.6)
 _ROUNDS = 3  # of the exact solver, which must not cost more than the simulations that it saves
@@ -79,7 +80,7 @@ class Proposer:
                 Moves(moves.open, moves.trip | group), "trip the machines that break away", doubt, parted
             )
             if rank == 0 and self._scenario.settings.corrects:
-                made_up = balance.offset(self._scenario, moves, group)
+                made_up = balance.offset(Screen(self._scenario, moves), group).moves
                 yield Candidate(made_up, "trip the machines that break away, and shed as much", doubt, parted)
             yield from self._around(group, Moves(moves.open, moves.trip), doubt, parted, thorough)
             if moves.open or moves.trip:

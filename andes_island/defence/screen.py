@@ -11,12 +11,50 @@ from ..scenario import Scenario
 from ..verification.criteria import voltage_limits
 
 
-class Screen:
+class _Topology:
+    """What depends only on the lines opened and the units tripped."""
+
     def __init__(self, scenario: Scenario, moves: Moves) -> None:
-        self._scenario, self.moves = scenario, moves
-        self.grid = moves.applied_to(scenario.grid)
+        self._intact = scenario.intact
+        self.grid = Moves(moves.open, moves.trip).applied_to(scenario.grid)
+
+    @cached_property
+    def outflow(self) -> Array:
+        """Complex power that each bus sent, before the disturbance, into the branches still closed."""
+        grid, lines = self.grid, self.grid.branches
+        sent = terminal_power(lines, grid.buses.voltage) * grid.base_mva
+        sent[~lines.switchable] = np.outer(self._intact.branches.flow[~lines.switchable], [1, -1])
+        total = np.zeros(grid.size, complex)
+        np.add.at(total, np.c_[lines.bus1, lines.bus2], sent)
+        return total
+
+    @cached_property
+    def network(self) -> SuperLU:
+        grid, machines = self.grid, self.grid.machines
+        grounding = np.bincount(machines.bus, machines.online * 3 / machines.reactance, grid.size) + 1e-3
+        grounding[grid.plants.bus[grid.plants.online & grid.plants.static]] += 1e3
+        susceptance = np.abs(grid.branches.admittance[:, 0, 1]) * grid.branches.online
+        return factorise(grid.laplacian(susceptance, grounding))
+
+
+class Screen:
+    def __init__(self, scenario: Scenario, moves: Moves, topology: _Topology | None = None) -> None:
+        self.scenario, self.moves = scenario, moves
+        self._topology = topology or _Topology(scenario, moves)
+        self.grid = self._topology.grid.shedding(moves.shed)
         self.setpoint = np.zeros(len(self.grid.machines))
         self.setpoint[list(moves.setpoint)] = list(moves.setpoint.values())
+
+    def of(self, moves: Moves) -> "Screen":
+        """The screen of other moves. It is cheap if they open and trip the same."""
+        return Screen(
+            self.scenario, moves, self._topology if moves.switching == self.moves.switching else None
+        )
+
+    @property
+    def shed_mw(self) -> Array:
+        """The load that each island has lost."""
+        return self.grid.per_island(self.grid.loads, self.scenario.grid.load_mw - self.grid.load_mw)
 
     def members(self, island: int) -> Array:
         machines = self.grid.machines
@@ -33,14 +71,7 @@ class Screen:
     @cached_property
     def mismatch(self) -> Array:
         """Complex power left over at each bus if every closed branch kept its pre-disturbance flow."""
-        grid = self.grid
-        left = -grid.buses.demand
-        sent = terminal_power(grid.branches, grid.buses.voltage) * grid.base_mva
-        sent[~grid.branches.switchable] = np.outer(
-            self._scenario.intact.branches.flow[~grid.branches.switchable], [1, -1]
-        )
-        np.subtract.at(left, np.c_[grid.branches.bus1, grid.branches.bus2], sent)
-        return left
+        return -self.grid.buses.demand - self._topology.outflow
 
     @cached_property
     def surplus(self) -> Array:
@@ -58,34 +89,27 @@ class Screen:
     def response(self, island: int, deviation: float) -> float:
         """MW that the island's machines add if they end at that deviation: governors, damping and inertia."""
         machines, members = self.grid.machines, self.members(island)
-        passive = machines.damping + 2 * machines.inertia / self._scenario.settings.horizon
+        passive = machines.damping + 2 * machines.inertia / self.scenario.settings.horizon
         governed = self.output(members, deviation) - machines.power.real[members]
         return float((governed - passive[members] * deviation).sum())
 
-    @cached_property
-    def network(self) -> SuperLU:
-        """Solves for the voltage changes that reactive injections (pu) cause, with exciters holding on."""
-        grid, machines = self.grid, self.grid.machines
-        grounding = np.bincount(machines.bus, machines.online * 3 / machines.reactance, grid.size) + 1e-3
-        grounding[grid.plants.bus[grid.plants.online & grid.plants.static]] += 1e3
-        return factorise(
-            grid.laplacian(np.abs(grid.branches.admittance[:, 0, 1]) * grid.branches.online, grounding)
-        )
+    def spread(self, injection: Array) -> Array:
+        """The voltage changes that reactive injections (pu) cause, with exciters holding on."""
+        return self._topology.network.solve(injection)
 
     @cached_property
     def voltage(self) -> Array:
         grid = self.grid
-        change = self.network.solve(self.mismatch.imag / grid.base_mva * (grid.islands >= 0))
+        change = self.spread(self.mismatch.imag / grid.base_mva * (grid.islands >= 0))
         return np.abs(grid.buses.voltage) + change
 
     def risk(self) -> float:
         """About 0 for a plan that disturbs nothing, and 1 or more for one that is unlikely to hold."""
-        grid, before = self.grid, self._scenario.grid
+        grid, before = self.grid, self.scenario.grid
         inertia = np.maximum(grid.per_island(grid.machines, grid.machines.inertia), 1e-9)
         rocof = np.abs(self.surplus) * grid.hertz / (2 * inertia)
-        lowest, highest = voltage_limits(grid, self._scenario.settings)
+        lowest, highest = voltage_limits(grid, self.scenario.settings)
         outside = np.maximum(lowest - self.voltage, self.voltage - highest)[grid.islands >= 0].max(initial=-1)
-        disrupted = np.abs(before.branches.flow.real[list(self.moves.open)]).sum() / max(
-            before.load_mw.sum(), 1
-        )
+        flow = np.abs(before.branches.flow.real[list(self.moves.open)]).sum()
+        disrupted = flow / max(before.load_mw.sum(), 1)
         return float(min(rocof.max(initial=0) / 6, 1.5) + min(10 * max(outside + 0.02, 0), 1) + disrupted)

@@ -11,6 +11,7 @@ from ..verification.bench import Bench, Trial
 from . import balance
 from .candidates import Candidate, Proposer
 from .remedies import remedies
+from .screen import Screen
 from .shortlist import Shortlist
 
 _RETRY_DOUBT = 0.08  # for each failed ancestor of a candidate
@@ -133,23 +134,23 @@ class Search:
     def _learn(self, attempt: Attempt, new_cuts: bool) -> None:
         scenario, shortlist, trial = self._scenario, self._shortlist, attempt.trial
         retry = replace(attempt.candidate, doubt=self._doubt_after(attempt), survived=_survival(trial))
-        moves = retry.moves
+        moves, screen = retry.moves, Screen(scenario, retry.moves)
         if trial.verdict:
             for share in (1.0, 0.5, 0.25) if moves.shed else ():
-                shortlist.add(replace(retry, moves=balance.lighter(scenario, moves, share), doubt=share))
+                shortlist.add(replace(retry, doubt=share), balance.lighter(screen, share))
             if self._must_split and new_cuts and not self._splits(moves):
                 shortlist.propose(self._proposer.slow(_SLOW_DOUBT / 2, thorough=False, trip=moves.trip))
             return
-        shortlist.learn(moves, trial)
+        shortlist.learn(screen, trial)
         answers = self._proposer.after_slip(retry, trial)
         shortlist.propose(
             replace(answer, survived=retry.survived)
             for answer in answers
             if new_cuts or answer.moves.open == moves.open
         )
-        for answer in remedies(scenario, moves, trial) if scenario.settings.corrects else ():
-            if new_cuts or answer.open >= moves.open:
-                shortlist.add(replace(retry, moves=answer))
+        for answer in remedies(screen, trial) if scenario.settings.corrects else ():
+            if new_cuts or answer.moves.open >= moves.open:
+                shortlist.add(retry, answer)
 
     def _doubt_after(self, attempt: Attempt) -> float:
         """A plan that lasted longer than the one it came from is worth following up."""

@@ -44,17 +44,18 @@ class Shortlist:
             moves = replace(candidate.moves, open=candidate.moves.open | scenario.constraints.must_open)
             if ("cut", moves.key()) not in self._seen:
                 self._seen.add(("cut", moves.key()))
-                corrected = balance.settled(scenario, moves) if scenario.settings.corrects else moves
-                if not self.add(replace(candidate, moves=corrected)) or corrected.shed:
-                    self.add(replace(candidate, moves=moves, doubt=candidate.doubt + 1))
+                bare = Screen(scenario, moves)
+                corrected = balance.settled(bare) if scenario.settings.corrects else bare
+                if not self.add(candidate, corrected) or corrected.moves.shed:
+                    self.add(replace(candidate, doubt=candidate.doubt + 1), bare)
 
-    def add(self, candidate: Candidate) -> bool:
-        """Whether it was new and admissible."""
-        moves, grid = candidate.moves, self._scenario.grid
+    def add(self, source: Candidate, screen: Screen) -> bool:
+        """List the plan of `screen`, which comes from `source`. Says whether it was new and admissible."""
+        moves, grid = screen.moves, self._scenario.grid
         if moves.key() in self._seen:
             return False
         self._seen.add(moves.key())
-        screen, total = Screen(self._scenario, moves), max(grid.load_mw.sum(), 1e-9)
+        candidate, total = replace(source, moves=moves), max(grid.load_mw.sum(), 1e-9)
         load, generation, _ = cost_of(moves.actions(grid, 0))
         if load > self._scenario.settings.max_load_loss * total or not self._admissible(screen):
             return False
@@ -85,12 +86,12 @@ class Shortlist:
             and scenario.constraints.met_by(before, after)
         )
 
-    def learn(self, moves: Moves, trial: Trial) -> None:
+    def learn(self, screen: Screen, trial: Trial) -> None:
         """Take note of a failure. An island that failed will fail again in any plan that has it.
 
         After a low frequency, the same cut with less shedding is no use either.
         """
-        screen = Screen(self._scenario, moves)
+        moves = screen.moves
         for found in trial.verdict.violations if screen.grid.island_count == trial.grid.island_count else ():
             if found.island:
                 too_far = (
@@ -109,7 +110,7 @@ class Shortlist:
             return sum(there[load] * share for load, share in plan.shed.items())
 
         def hopeless(other: Moves) -> bool:
-            return (other.open, other.trip) == (moves.open, moves.trip) and relief(other) < relief(moves)
+            return other.switching == moves.switching and relief(other) < relief(moves)
 
         self._entries = [entry for entry in self._entries if not hopeless(entry.candidate.moves)]
 
