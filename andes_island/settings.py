@@ -177,7 +177,7 @@ class Settings(ConstraintSettings, Criteria):
     correct: Annotated[bool | None, Auto] = _setting(
         None, "add shedding, tripping and set-point changes; auto: only with method auto"
     )
-    budget: int = _setting(60, "most plans that the search simulates", ge=1, le=10_000)
+    budget: int = _setting(120, "most plans that the search simulates", ge=1, le=10_000)
     max_load_loss: float = _setting(0.25, "largest share of the load that a plan may shed", ge=0, le=1)
     relays: Annotated[tuple[RelayStage, ...], BeforeValidator(as_list)] = _setting(
         (), "under-frequency relay stages, each HZ:DELAY:FRACTION"

@@ -16,6 +16,7 @@ from ..partition.splitter import Splitter
 from ..plan import Moves
 from ..scenario import Scenario
 from ..verification.bench import Trial
+from ..verification.verdict import Verdict
 from . import balance
 from .screen import Screen
 
@@ -30,7 +31,8 @@ class Candidate:
     origin: str
     doubt: float = 0.0  # counts against it in the ranking, beside the screen's risk
     parted: frozenset[int] = frozenset()  # the machines that it cuts off or trips for breaking away
-    survived: float | None = None  # when the plan that it came from lost synchronism
+    source: Verdict | None = None  # on the plan that it came from
+    excused: float = 0.0  # the screen's risk of a plan that it extends, which a simulation has not borne out
 
 
 class Proposer:

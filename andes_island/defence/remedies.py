@@ -51,21 +51,27 @@ def _synchronism(screen: Screen, island: int, violation: Violation, trial: Trial
     return balance.settled(balance.shed(screen, island, need, np.ones(len(merit)), merit))
 
 
+def _course(screen: Screen, island: int, trial: Trial) -> tuple[Array, float]:
+    """The island's speed deviation (pu) from the split on, and the MW of imbalance that its slope shows."""
+    grid, traces = screen.grid, trial.traces
+    after = traces.t >= min(screen.scenario.action_time, traces.t[-2])
+    t, deviation = traces.t[after], traces.frequency[after, island] / grid.hertz - 1
+    slope = np.abs(np.interp(t + _SLOPE_WINDOW, t, deviation) - deviation).max() / _SLOPE_WINDOW
+    return deviation, 2 * grid.machines.inertia[screen.members(island)].sum() * slope
+
+
 def _passing_frequency(
     screen: Screen, island: int, violation: Violation, trial: Trial, strong: bool
 ) -> Screen:
-    """The excursion is about proportional to the imbalance, which the frequency's early slope shows."""
-    grid, traces, members = screen.grid, trial.traces, screen.members(island)
-    after = traces.t >= min(screen.scenario.action_time, traces.t[-2])
-    t, deviation = traces.t[after], traces.frequency[after, island] / grid.hertz - 1
+    """The excursion is about proportional to the imbalance."""
+    deviation, imbalance = _course(screen, island, trial)
     if violation.criterion == "rocof":
         peak, allowed = deviation[np.abs(deviation).argmax()], 0.9 * violation.limit / violation.value
     else:
-        peak = violation.value / grid.hertz - 1
+        peak = violation.value / screen.grid.hertz - 1
         allowed = balance.aims(screen.scenario)[int(peak > 0)] / peak
-    slope = np.abs(np.interp(t + _SLOPE_WINDOW, t, deviation) - deviation).max() / _SLOPE_WINDOW
-    imbalance = 2 * grid.machines.inertia[members].sum() * slope
-    governed, _ = balance.governed(screen, island, -(screen.surplus[island] + screen.setpoint[members].sum()))
+    unbalanced = screen.surplus[island] + screen.setpoint[screen.members(island)].sum()
+    governed, _ = balance.governed(screen, island, -unbalanced)
     if not strong and governed.moves.key() != screen.moves.key():
         return governed
     need = -np.sign(peak) * imbalance * np.clip(1 - allowed, 0.1, 1) * (1.5 if strong else 0.75)
@@ -76,9 +82,11 @@ def _final_frequency(screen: Screen, island: int, violation: Violation, trial: T
     deviation = violation.value / screen.grid.hertz - 1
     aim = balance.aims(screen.scenario)[2 + (deviation > 0)]
     need = screen.response(island, deviation) - screen.response(island, aim)
-    if strong:
-        return balance.switched(screen, island, 1.3 * need)
-    return balance.adjusted(screen, island, 1.2 * need)
+    if not strong:
+        return balance.adjusted(screen, island, 1.2 * need)
+    # Slow governors give far less within the horizon than their droop promises, which overstates the need.
+    most = _course(screen, island, trial)[1] * abs(1 - aim / deviation)
+    return balance.switched(screen, island, 1.3 * np.clip(need, -most, most))
 
 
 def _voltage(screen: Screen, island: int, violation: Violation, trial: Trial, strong: bool) -> Screen:

@@ -5,10 +5,13 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse.linalg import SuperLU
 
+from ..coherency.swing import heading
 from ..grid import Array, factorise, terminal_power
 from ..plan import Moves
 from ..scenario import Scenario
 from ..verification.criteria import voltage_limits
+
+_TOO_LATE = 5.0
 
 
 class _Topology:
@@ -102,6 +105,21 @@ class Screen:
         grid = self.grid
         change = self.spread(self.mismatch.imag / grid.base_mva * (grid.islands >= 0))
         return np.abs(grid.buses.voltage) + change
+
+    def headlong(self, swing: Array, speed: Array) -> float:
+        """A risk like `risk`, from the machines' `swing` and `speed` at the moment when the plan acts.
+
+        No action is in time for an island whose frequency is beyond a limit, or whose machines are parting.
+        """
+        grid, settings = self.grid, self.scenario.settings
+        angle = heading(swing, speed, grid.hertz)
+        lowest, highest, _, _ = settings.frequency_limits(grid.hertz)
+        worst = 0.0
+        for members in filter(len, map(self.members, range(grid.island_count))):
+            hertz = grid.hertz * np.average(speed[members], weights=grid.machines.inertia[members])
+            parting = 2 * (np.ptp(angle[members]) / settings.angle_limit - 1)
+            worst = max(worst, parting, 0 if lowest <= hertz <= highest else _TOO_LATE)
+        return min(worst, _TOO_LATE)
 
     def risk(self) -> float:
         """About 0 for a plan that disturbs nothing, and 1 or more for one that is unlikely to hold."""

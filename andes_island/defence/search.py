@@ -10,13 +10,15 @@ from ..scenario import Scenario
 from ..verification.bench import Bench, Trial
 from . import balance
 from .candidates import Candidate, Proposer
+from .progress import outlasts, repeats
 from .remedies import remedies
 from .screen import Screen
 from .shortlist import Shortlist
 
 _RETRY_DOUBT = 0.08  # for each failed ancestor of a candidate
 _SETBACK_DOUBT = 0.35  # if it slipped no later than its own ancestor
-_HELD_TOGETHER = 1e4  # s, beyond any horizon
+_EXCUSED = 0.8  # of the screen's risk, once a plan has outlasted its source or reached the horizon
+_WORTH_SHEDDING = 0.09  # s by which it must put off a slip
 _SLOW_DOUBT = 0.8  # of slow coherency, once other groups have been seen to swing apart
 _THOROUGH_AFTER = 6  # simulations without a plan that loses no load
 _PRESSED_AFTER = 12  # simulations without any plan
@@ -34,13 +36,6 @@ class Attempt:
         return cost_of(self.trial.actions)
 
 
-def _survival(trial: Trial) -> float:
-    """When it first failed, counting a failure other than of synchronism as later than any slip."""
-    verdict = trial.verdict
-    first = min((violation.t for violation in verdict.violations), default=0.0)
-    return verdict.slip.t if verdict.slip else _HELD_TOGETHER + first
-
-
 class Search:
     """`idle` is the trial with no action.
 
@@ -54,21 +49,21 @@ class Search:
         self._scenario, self._splitter, self._bench = scenario, splitter, bench
         self._must_split = must_split or bool(splitter.asked)
         self._proposer = Proposer(scenario, splitter, splitter.asked)
-        self._shortlist = Shortlist(scenario, splitter.asked)
-        self._idle = idle
+        self._shortlist = Shortlist(scenario, splitter.asked, idle)
+        self._idle, self._nothing = idle, Attempt(Candidate(Moves(), "no action"), idle)
         self.attempts: list[Attempt] = []
 
     def run(self, given: Candidate | None, tick: Callable[[], object]) -> Attempt:
         """With a cut `given`, only its corrective actions are sought."""
         proposer, shortlist, idle = self._proposer, self._shortlist, self._idle
-        nothing = Candidate(Moves(), "no action")
+        nothing = self._nothing.candidate
         doubt = _SLOW_DOUBT * bool(idle.verdict.slip)
         if given:
             shortlist.propose([given])
         else:
             shortlist.propose([*proposer.after_slip(nothing, idle), *proposer.slow(doubt, thorough=False)])
             if not self._must_split:
-                self._learn(Attempt(nothing, idle), new_cuts=True)
+                self._learn(self._nothing, new_cuts=True)
         widened, since_best = bool(given), 0
         while len(self.attempts) < self._scenario.settings.budget:
             best = self._best_that_holds()
@@ -133,8 +128,8 @@ class Search:
 
     def _learn(self, attempt: Attempt, new_cuts: bool) -> None:
         scenario, shortlist, trial = self._scenario, self._shortlist, attempt.trial
-        retry = replace(attempt.candidate, doubt=self._doubt_after(attempt), survived=_survival(trial))
-        moves, screen = retry.moves, Screen(scenario, retry.moves)
+        moves, screen = attempt.candidate.moves, Screen(scenario, attempt.candidate.moves)
+        retry = self._follow_up(attempt, screen)
         if trial.verdict:
             for share in (1.0, 0.5, 0.25) if moves.shed else ():
                 shortlist.add(replace(retry, doubt=share), balance.lighter(screen, share))
@@ -142,9 +137,12 @@ class Search:
                 shortlist.propose(self._proposer.slow(_SLOW_DOUBT / 2, thorough=False, trip=moves.trip))
             return
         shortlist.learn(screen, trial)
+        if self._dead_end(attempt):
+            shortlist.distrust(moves)
+            return
         answers = self._proposer.after_slip(retry, trial)
         shortlist.propose(
-            replace(answer, survived=retry.survived)
+            replace(answer, source=retry.source, excused=retry.excused * (answer.moves.open >= moves.open))
             for answer in answers
             if new_cuts or answer.moves.open == moves.open
         )
@@ -152,13 +150,30 @@ class Search:
             if new_cuts or answer.moves.open >= moves.open:
                 shortlist.add(retry, answer)
 
-    def _doubt_after(self, attempt: Attempt) -> float:
-        """A plan that lasted longer than the one it came from is worth following up."""
-        candidate, start = attempt.candidate, self._scenario.action_time
-        survived, before = _survival(attempt.trial), candidate.survived or _survival(self._idle)
-        if survived > before + 0.1 * (before % _HELD_TOGETHER - start):
-            return candidate.doubt / 3 + _RETRY_DOUBT
-        return candidate.doubt + (_SETBACK_DOUBT if attempt.trial.verdict.slip else _RETRY_DOUBT)
+    def _follow_up(self, attempt: Attempt, screen: Screen) -> Candidate:
+        """What the plans that come from this one inherit. It is promising if it outlasted its own source."""
+        candidate, verdict = attempt.candidate, attempt.trial.verdict
+        source = self._idle.verdict if candidate.source is None else candidate.source
+        if outlasts(verdict, source, self._scenario.action_time):
+            doubt, borne_out = candidate.doubt / 3 + _RETRY_DOUBT, False
+        else:
+            doubt = candidate.doubt + (_SETBACK_DOUBT if verdict.slip else _RETRY_DOUBT)
+            borne_out = not attempt.trial.finished
+        excused = candidate.excused if borne_out else _EXCUSED * screen.risk()
+        return replace(candidate, doubt=doubt, source=verdict, excused=excused)
+
+    def _dead_end(self, attempt: Attempt) -> bool:
+        """Whether other shedding and set points have made no difference to a failure."""
+        verdict, switching = attempt.trial.verdict, attempt.candidate.moves.switching
+        earlier = [
+            other.trial.verdict
+            for other in (self._nothing, *self.attempts)
+            if other is not attempt and other.candidate.moves.switching == switching
+        ]
+        if verdict.slip:
+            start = self._scenario.action_time
+            return not all(outlasts(verdict, other, start, _WORTH_SHEDDING) for other in earlier)
+        return any(repeats(verdict, other) for other in earlier)
 
     def _closeness(self, attempt: Attempt) -> tuple[object, ...]:
         """Orders failed plans: a split before none, a real answer before none, then the longest survival."""

@@ -17,6 +17,8 @@ from .screen import Screen
 # What a share of the load counts in the ranking: at first, and once cheap plans have kept failing.
 _LOAD_WEIGHT = 6.0, 1.0
 _BEYOND_GOVERNORS = 1.0  # Hz past a limit, which no change of set points makes good
+_ALIKE = 0.005  # of the load shed
+_DEAD_END_DOUBT = 0.5
 _SLIP_DOUBT, _MOST_SLIPS = 0.15, 5  # for each time that two of an island's machines have parted
 
 
@@ -30,11 +32,13 @@ class _Entry:
 
 
 class Shortlist:
-    def __init__(self, scenario: Scenario, islands: int | None) -> None:
+    def __init__(self, scenario: Scenario, islands: int | None, idle: Trial | None = None) -> None:
         self._scenario, self._islands = scenario, islands
+        self._motion = idle.traces.motion_at(scenario.action_time) if idle else None
         self._entries: list[_Entry] = []
         self._seen: set[object] = set()
         self._failed: set[int] = set()
+        self._distrust: Counter[object] = Counter()
         self._slips: Counter[tuple[int, int]] = Counter()
 
     def propose(self, candidates: Iterable[Candidate]) -> None:
@@ -62,7 +66,8 @@ class Shortlist:
         after = screen.grid
         # Stock ANDES freezes a bus that has no line, so a one-bus island is a last resort.
         lone = (np.bincount(after.islands + 1)[1:] == 1).any()
-        rank = screen.risk() + generation / total + candidate.doubt + 10 * lone
+        rank = max(screen.risk() - candidate.excused, 0) + generation / total + candidate.doubt + 10 * lone
+        rank += screen.headlong(*self._motion) if self._motion else 0
         island = np.where(after.machines.online, after.islands[after.machines.bus], -1)
         signatures = frozenset(
             screen.signature(k, both) for k in range(after.island_count) for both in (False, True)
@@ -110,9 +115,20 @@ class Shortlist:
             return sum(there[load] * share for load, share in plan.shed.items())
 
         def hopeless(other: Moves) -> bool:
-            return other.switching == moves.switching and relief(other) < relief(moves)
+            if other.switching != moves.switching:
+                return False
+            return relief(other) < relief(moves) or (other.setpoint == moves.setpoint and alike(other))
+
+        def alike(other: Moves) -> bool:
+            load_mw, loads = self._scenario.grid.load_mw, {*other.shed, *moves.shed}
+            change = sum(load_mw[i] * abs(other.shed.get(i, 0) - moves.shed.get(i, 0)) for i in loads)
+            return change < _ALIKE * screen.shed_mw.sum()
 
         self._entries = [entry for entry in self._entries if not hopeless(entry.candidate.moves)]
+
+    def distrust(self, moves: Moves) -> None:
+        """Put back the plans that open and trip the same."""
+        self._distrust[moves.switching] += 1
 
     def pop(self, pressed: bool) -> Candidate | None:
         """The most promising candidate. When `pressed`, holding at all counts for more than saving load."""
@@ -121,6 +137,7 @@ class Shortlist:
             island = entry.island
             slips = sum(count for (a, b), count in self._slips.items() if island[a] == island[b] >= 0)
             doubt = _SLIP_DOUBT * min(slips, _MOST_SLIPS) / (1 + 20 * entry.load)
+            doubt += _DEAD_END_DOUBT * self._distrust[entry.candidate.moves.switching]
             return entry.rank + _LOAD_WEIGHT[pressed] * entry.load + doubt
 
         self._entries = [entry for entry in self._entries if not entry.signatures & self._failed]

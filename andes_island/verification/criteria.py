@@ -24,6 +24,11 @@ class Traces:
     swing: Array  # of each machine from its pre-disturbance angle, degrees
     speed: Array  # of each machine, pu
 
+    def motion_at(self, t: float) -> tuple[Array, Array]:
+        """`swing` and `speed` at that time, or at the end if that comes first."""
+        swing, speed = ([np.interp(t, self.t, x) for x in series.T] for series in (self.swing, self.speed))
+        return np.array(swing), np.array(speed)
+
 
 class Monitor:
     """Islands and their machines are those of `grid`, the state after every action, at all times."""

@@ -1,0 +1,28 @@
+"""Whether one failed plan came closer to holding than another."""
+
+from ..verification.verdict import Verdict
+
+_HELD_TOGETHER = 1e4  # s, beyond any horizon
+_MARGIN = 0.1  # a smaller gain is taken for chance
+
+
+def outlasts(verdict: Verdict, other: Verdict, start: float, at_least: float = 0.0) -> bool:
+    """Whether it failed clearly later, from `start` on. Any other failure counts as later than a slip."""
+    before = _survival(other)
+    return _survival(verdict) > before + max(_MARGIN * (before % _HELD_TOGETHER - start), at_least)
+
+
+def repeats(verdict: Verdict, other: Verdict) -> bool:
+    """Whether some island fails a criterion other than synchronism just as it did in `other`."""
+    return any(
+        (now.island, now.criterion) == (then.island, then.criterion)
+        and abs(now.value - then.value) < _MARGIN * abs(then.value - then.limit)
+        for now in verdict.violations
+        for then in other.violations
+        if now.criterion != "synchronism"
+    )
+
+
+def _survival(verdict: Verdict) -> float:
+    first = min((violation.t for violation in verdict.violations), default=0.0)
+    return verdict.slip.t if verdict.slip else _HELD_TOGETHER + first
