@@ -8,9 +8,12 @@ import pytest
 
 import andes_island
 from andes_island import ConstraintError, InputError, Result, given, planner
+from andes_island.defence.screen import Screen
 from andes_island.events import Toggle
+from andes_island.plan import Moves
 from andes_island.record import record
 from andes_island.settings import Settings
+from andes_island.verification.bench import Bench
 from andes_island.verification.criteria import damping_ratio
 
 from .conftest import DATA
@@ -59,6 +62,38 @@ def test_a_study_trips_where_that_is_enough_and_run_says_so(ask):
     result = ask("npcc", study_step, **fault)
     assert result.verdict == "stable" and set(result.actions["kind"]) == {"trip_unit"}
     assert "Tripping is enough" in str(result)
+
+
+def test_a_fault_that_takes_several_lessons_is_rescued(ask):
+    result = ask("wecc_full", study_step, fault="169@0.1:0.25:0.002", trip="Line_199@0.25")
+    assert result.verdict == "stable" and len(result.candidates) > 5
+
+
+def test_the_screen_agrees_with_the_simulation_on_which_islands_are_past_saving(rig_of):
+    rig = rig_of("wecc_full")
+    scenario = rig.scenario(Settings(fault="131@0.1:0.25:0.002", case_events=False, horizon=1))
+    bench, grid, now = Bench(rig.simulation("robust"), scenario), scenario.grid, scenario.action_time
+    motion, seen = bench.run([]).traces.motion_at(now), set()
+    for bus in (64, 115, 117):
+        at = grid.buses.idx.index(bus)
+        moves = Moves(
+            frozenset(np.flatnonzero((grid.branches.bus1 == at) | (grid.branches.bus2 == at)).tolist())
+        )
+        violations = bench.run(moves.actions(grid, now)).verdict.violations
+        too_late = any(v.criterion == "frequency" and v.t < now + 1e-3 for v in violations)
+        assert (Screen(scenario, moves).headlong(*motion) == 5) == too_late
+        seen.add(too_late)
+    assert seen == {False, True}
+
+
+def test_a_reused_screen_equals_the_grid_after_the_actions(rig_of):
+    scenario = rig_of("ieee39_full").scenario(Settings())
+    cut, trip = frozenset({0, 13}), frozenset({2})
+    for moves in (Moves(cut, trip, {1: 0.5, 4: 1.0}), Moves(cut - {0}, trip, {3: 0.25})):
+        grid, expected = Screen(scenario, Moves(cut, trip)).of(moves).grid, moves.applied_to(scenario.grid)
+        assert grid.buses.demand == pytest.approx(expected.buses.demand)
+        assert grid.load_mw == pytest.approx(expected.load_mw)
+        assert grid.islands.tolist() == expected.islands.tolist()
 
 
 def test_a_bad_cut_is_unstable_in_a_small_island_too(ask):

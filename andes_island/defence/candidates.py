@@ -84,12 +84,13 @@ class Proposer:
             if rank == 0 and self._scenario.settings.corrects:
                 made_up = balance.offset(Screen(self._scenario, moves), group).moves
                 yield Candidate(made_up, "trip the machines that break away, and shed as much", doubt, parted)
-            yield from self._around(group, Moves(moves.open, moves.trip), doubt, parted, thorough)
+            deep = thorough and rank == 0
+            yield from self._around(group, Moves(moves.open, moves.trip), doubt, parted, deep)
             if moves.open or moves.trip:
-                yield from self._around(parted, Moves(), doubt, parted, thorough)
+                yield from self._around(parted, Moves(), doubt, parted, deep)
             if moves.open and rank == 0:
                 yield Candidate(Moves(trip=parted), "trip the machines that break away", doubt, parted)
-                yield from self._around(group, Moves(), doubt + 0.25, group, thorough)
+                yield from self._around(group, Moves(), doubt + 0.25, group, deep)
         if not moves.open and len(members) == grid.machines.online.sum() > (count := self._islands or 3):
             coherency = group_coherency(members, swing_groups(angle, count), grid.machines.inertia[members])
             for cut, method in self._cuts(self._splitter.grid, coherency, thorough):

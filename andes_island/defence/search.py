@@ -24,6 +24,7 @@ _THOROUGH_AFTER = 6  # simulations without a plan that loses no load
 _PRESSED_AFTER = 12  # simulations without any plan
 # Simulations spent on improving a plan that holds, if it loses no load and if it does.
 _PATIENCE = 4, 14
+_CLEAR_SAVING = 0.9  # a plan that loses less than this share of the load lost so far renews that patience
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +84,8 @@ class Search:
                 continue
             attempt = self.simulate(candidate)
             self._learn(attempt, new_cuts=not given)
-            since_best += best is not None
+            saves_load = best and attempt.trial.verdict and attempt.cost[0] < _CLEAR_SAVING * best.cost[0]
+            since_best = 0 if saves_load or not best else since_best + 1
             tick()
         if not self.attempts:
             if given is None:
@@ -111,15 +113,22 @@ class Search:
         return min(wanted, key=lambda attempt: attempt.cost, default=None)
 
     def _next(self, best: Attempt | None) -> Candidate | None:
-        while candidate := self._shortlist.pop(best is None and len(self.attempts) >= _PRESSED_AFTER):
+        # Once a plan holds, any cheaper one is a gain.
+        pressed = best is not None or len(self.attempts) >= _PRESSED_AFTER
+        while candidate := self._shortlist.pop(pressed):
             cost = cost_of(candidate.moves.actions(self._scenario.grid, 0))
             if self._must_split and not self._splits(candidate.moves):
-                unanswered = not self._idle.verdict and self.tripping_alone() is None
-                if unanswered and (best is None or candidate.doubt == 0):
+                if self._may_try_no_split() and (best is None or candidate.doubt == 0):
                     return candidate
             elif best is None or cost < best.cost:
                 return candidate
         return None
+
+    def _may_try_no_split(self) -> bool:
+        """Whether tripping alone is still an open question. Most of the budget is kept for splits."""
+        tried = sum(not self._splits(attempt.candidate.moves) for attempt in self.attempts)
+        unanswered = not self._idle.verdict and self.tripping_alone() is None
+        return unanswered and tried < self._scenario.settings.budget // 3
 
     def simulate(self, candidate: Candidate) -> Attempt:
         actions = candidate.moves.actions(self._scenario.grid, self._scenario.action_time)
@@ -132,7 +141,7 @@ class Search:
         retry = self._follow_up(attempt, screen)
         if trial.verdict:
             for share in (1.0, 0.5, 0.25) if moves.shed else ():
-                shortlist.add(replace(retry, doubt=share), balance.lighter(screen, share))
+                shortlist.add(replace(retry, doubt=share / 2), balance.lighter(screen, share))
             if self._must_split and new_cuts and not self._splits(moves):
                 shortlist.propose(self._proposer.slow(_SLOW_DOUBT / 2, thorough=False, trip=moves.trip))
             return

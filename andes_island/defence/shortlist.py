@@ -14,7 +14,7 @@ from . import balance
 from .candidates import Candidate
 from .screen import Screen
 
-# What a share of the load counts in the ranking: at first, and once cheap plans have kept failing.
+# What a share of the load counts in the ranking: at first, and once the search is pressed.
 _LOAD_WEIGHT = 6.0, 1.0
 _BEYOND_GOVERNORS = 1.0  # Hz past a limit, which no change of set points makes good
 _ALIKE = 0.005  # of the load shed
@@ -94,7 +94,7 @@ class Shortlist:
     def learn(self, screen: Screen, trial: Trial) -> None:
         """Take note of a failure. An island that failed will fail again in any plan that has it.
 
-        After a low frequency, the same cut with less shedding is no use either.
+        Nor is the same cut any use with almost the same shedding or, after a low frequency, with less.
         """
         moves = screen.moves
         for found in trial.verdict.violations if screen.grid.island_count == trial.grid.island_count else ():
@@ -131,7 +131,7 @@ class Shortlist:
         self._distrust[moves.switching] += 1
 
     def pop(self, pressed: bool) -> Candidate | None:
-        """The most promising candidate. When `pressed`, holding at all counts for more than saving load."""
+        """The most promising candidate. When `pressed`, holding counts for more than saving the most load."""
 
         def rank(entry: _Entry) -> float:
             island = entry.island
