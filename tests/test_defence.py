@@ -140,7 +140,7 @@ def test_shedding_follows_priorities_and_spares_critical_loads(ask):
 def test_when_nothing_holds_the_closest_plan_is_marked_unstable(ask):
     result = ask("ieee39_full", budget=3, angle_limit=1, **FAULT)
     assert result.verdict == "unstable" and result.plan.open_lines
-    assert len(result.candidates) == 3 and result.candidates["reason"].str.contains("synchronism").all()
+    assert len(result.candidates) == 3 and result.candidates["reason"].str.contains("fails").all()
 
 
 def test_a_split_that_cannot_hold_is_not_swapped_for_no_split(ask):

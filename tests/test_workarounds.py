@@ -45,3 +45,20 @@ def test_a_machine_alone_on_its_bus_is_not_frozen():
 
     # It has 173 MW to spare and must speed up.
     assert final_speed("trapezoid") == pytest.approx(1, abs=1e-4) and final_speed("robust") > 1.001
+
+
+def test_freezing_a_tripped_machines_saturation_leaves_the_grid_as_in_stock_andes():
+    def tripped(method):
+        system = andes.load(andes.get_case("ieee39/ieee39_full.xlsx"), setup=False, no_output=True)
+        system.add("Toggle", model="GENROU", dev="GENROU_3", t=0.1)
+        system.setup()
+        system.PFlow.run()
+        system.TDS.config.update(tf=4, method=method, no_tqdm=1, criteria=0)
+        assert system.TDS.run()
+        return system
+
+    stock, robust = tripped("trapezoid"), tripped("robust")
+    assert abs(stock.GENROU.psi2.v[2]) < 0.05 < 0.5 < robust.GENROU.psi2.v[2]
+    assert robust.Bus.v.v == pytest.approx(stock.Bus.v.v, abs=1e-4)
+    running = stock.GENROU.ue.v == 1
+    assert robust.GENROU.omega.v[running] == pytest.approx(stock.GENROU.omega.v[running], abs=1e-6)

@@ -15,7 +15,7 @@ from kvxopt import klu, matrix, spmatrix
 
 from ..grid import Array
 from .equations import Equations, Step
-from .workarounds import freeze_dead_buses
+from .workarounds import freeze_dead_buses, tripped_saturation
 
 METHOD_NAME = "robust"
 
@@ -97,7 +97,7 @@ class RobustTrapezoid(Trapezoid):
         if switched:
             self._situation, self._factorised_for = situation, None
             self._equations.read_parameters()
-            self._frozen = dae.n + freeze_dead_buses(system)
+            self._frozen = dae.n + np.r_[freeze_dead_buses(system), tripped_saturation(system)]
             self._history.clear()
 
         step = Step(h, start[: dae.n], dae.f.copy())
@@ -185,7 +185,9 @@ class RobustTrapezoid(Trapezoid):
             state -= change
 
             rate = size / last_size
-            converged = size < tolerance or (0 < rate < _SLOW and size * rate < tolerance / 4)
+            # A huge last correction, as in a filter state that rings, must not pass for fast convergence.
+            next_size = size * size / min(last_size, _FAR)
+            converged = size < tolerance or (0 < rate < _SLOW and next_size < tolerance / 4)
             # A discontinuous block can leave no exact root. Like ANDES, go on once only it flips.
             if converged or (chattering and bus_size < tolerance):
                 # The trapezoidal rule gives f without evaluating the models once more.

@@ -44,3 +44,14 @@ def freeze_dead_buses(system: Any) -> Array:
     bus.islanded_a, bus.islanded_v, bus.n_islanded_buses = dead, bus.n + dead, len(dead)
     system.conn._dirty = False  # or ANDES would undo this after the step
     return np.r_[dead, bus.n + dead]
+
+
+def tripped_saturation(system: Any) -> Array:
+    """The rows of ``y`` that hold the flux magnitude and saturation of GENROU machines out of service.
+
+    ANDES lets their flux decay to 0, where those two equations are singular and Newton's method crawls.
+    The grid does not depend on them, so they can be frozen.
+    """
+    model = system.GENROU
+    tripped = np.flatnonzero(np.equal(model.ue.v, 0))
+    return np.r_[model.psi2.a[tripped], model.Se.a[tripped]].astype(int)
