@@ -242,5 +242,6 @@ def _explain(kind: type[BaseModel], error: Mapping[str, Any]) -> str:
     if error["type"] == "missing":
         return f"{place} is missing."
     if error["type"] == "too_short":
-        message = f"should name at least {error['ctx']['min_length']}"
+        least = error["ctx"]["min_length"]
+        message = "should not be empty" if least == 1 else f"should name at least {least}"
     return f"{place} = {error['input']!r:.80}: {message}." if place else f"{message}."

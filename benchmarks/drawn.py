@@ -8,7 +8,8 @@ from andes_island.events import Fault, Toggle
 from andes_island.settings import Settings
 from andes_island.verification.bench import Bench
 
-DURATIONS = (0.1, 0.15, 0.2, 0.25, 0.3, 0.35)
+# The search was developed on multiples of 50 ms, so none of these faults is one that it was developed on.
+DURATIONS = (0.08, 0.13, 0.18, 0.23, 0.28, 0.33, 0.38)
 
 
 def fault_events(bus, duration, lines):

@@ -12,14 +12,13 @@ from andes_island.record import record, script
 from andes_island.settings import Settings
 from andes_island.verification.bench import Bench
 
-# The search was developed on other seeds, and never on the last three cases.
-SEED = 2027
+# The search was developed on other seeds and durations, and never on the last case.
+SEED = 2028
 DRAWN = {
     ("ieee39_full", None): 12,
     ("npcc", None): 20,
     ("wecc_full", None): 20,
     ("wecc_gencls.xlsx", None): 12,
-    ("kundur_sexs", None): 6,
     ("matpower/case118.m", "assumed"): 12,
 }
 

@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 import threading
@@ -144,3 +145,14 @@ def test_a_dask_cluster_gives_the_same_results(study):
     with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
         remote = run_study(study, "remote", scheduler=cluster.scheduler_address)
     assert remote.equals(local) and contents("remote") == contents("local")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere file names do not depend on the locale")
+def test_a_name_that_the_locale_cannot_spell_is_refused_with_the_cure(study):
+    study.write_text(
+        STUDY + '[[contingency]]\nname = "Süd"\nevents = [{trip = "3-4#A", at = 0.1}]\n', "utf-8"
+    )
+    ascii_only = {**os.environ, "LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    command = [sys.executable, "-m", "andes_island", "study", "s.toml"]
+    done = subprocess.run(command, env=ascii_only, capture_output=True, text=True, check=False)
+    assert done.returncode == 2 and "PYTHONUTF8=1" in done.stderr and "Traceback" not in done.stderr

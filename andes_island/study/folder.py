@@ -55,6 +55,10 @@ class Folder:
             data = self.read(contingency)
         except NewerFormatError:
             raise
+        except UnicodeEncodeError:
+            raise InputError(
+                f"This system's locale cannot name a folder {contingency.folder!a}. Set PYTHONUTF8=1."
+            ) from None
         except InputError:
             return False
         whole = (self.path / contingency.folder / "islanded.json").exists()
