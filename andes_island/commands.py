@@ -24,7 +24,6 @@ from .settings import Settings, name_list
 from .simulator.case import Case
 from .simulator.load import load, locate
 from .study.runner import default_folder, run_study
-from .verification.audit import island_findings
 
 logger = logging.getLogger(__name__)
 
@@ -100,8 +99,7 @@ def check(args: Namespace) -> int:
         findings, size = [*case.findings, Finding(str(error), undermines=True)], "no operating point"
     else:
         grid = rig.grid
-        drift = rig.drift(settings) if grid.machines.online.any() else []
-        findings = [*rig.findings, *island_findings(grid, rig.case.incomplete), *drift]
+        findings = rig.findings(grid, settings if grid.machines.online.any() else None)
         size = (
             f"{grid.size} buses, {grid.branches.online.sum()} branches, "
             f"{grid.machines.online.sum()} machines, {grid.load_mw.sum():.0f} MW of load, {grid.hertz:g} Hz"

@@ -52,6 +52,11 @@ class Branches(Devices):
     switchable: Array  # False for jumpers, which ANDES cannot open
     circuit: list[str]
 
+    @property
+    def susceptance(self) -> Array:
+        """Of the series path, pu; 0 where the branch is open."""
+        return np.abs(self.admittance[:, 0, 1]) * self.online
+
 
 @dataclass(frozen=True, eq=False)
 class Injections(Devices):
@@ -136,6 +141,33 @@ class Grid:
     def island_count(self) -> int:
         return int(self.islands.max()) + 1
 
+    @property
+    def has_lone_bus(self) -> bool:
+        """Whether some island is a single bus."""
+        return bool((self.island_totals(np.ones(self.size)) == 1).any())
+
+    @property
+    def joined_to_machine(self) -> Array:
+        """The buses from which closed branches lead to a running machine."""
+        return np.isin(self.pieces, self.pieces[self.machines.bus[self.machines.online]])
+
+    def dead_since(self, before: "Grid") -> Array:
+        """The buses that had a source in `before`, and have none now."""
+        return (self.islands < 0) & (before.islands >= 0)
+
+    @cached_property
+    def machine_islands(self) -> Array:
+        """Each machine's island; -1 if it is out of service."""
+        return np.where(self.machines.online, self.islands[self.machines.bus], -1)
+
+    def members(self, island: int) -> Array:
+        """The island's running machines."""
+        return np.flatnonzero(self.machine_islands == island)
+
+    def island_totals(self, values: Array) -> Array:
+        """The sum of `values` over each island's buses."""
+        return np.bincount(self.islands + 1, values, self.island_count + 1)[1:]
+
     @cached_property
     def load_mw(self) -> Array:
         """What each load consumes; negative loads count as none."""
@@ -214,7 +246,7 @@ class Grid:
         surplus -= (
             weight * (np.bincount(self.pieces, surplus) / np.bincount(self.pieces, weight))[self.pieces]
         )
-        susceptance = np.abs(lines.admittance[:, 0, 1]) * lines.online
+        susceptance = lines.susceptance
         angle = factorise(self.laplacian(susceptance, np.full(self.size, 1e-6))).solve(surplus * live)
         return replace(
             self, branches=replace(lines, flow=flow + susceptance * (angle[lines.bus1] - angle[lines.bus2]))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from tqdm import tqdm
 
@@ -18,7 +19,6 @@ from .partition.splitter import Splitter
 from .plan import Action, Moves, as_events
 from .rig import Rig
 from .scenario import Scenario
-from .verification.audit import island_findings
 from .verification.bench import Bench, Trial
 from .verification.verdict import Verdict
 
@@ -40,9 +40,9 @@ class Outcome:
     notes: list[str] = field(default_factory=list)
     latest: float | None = None
 
-    @property
+    @cached_property
     def grid(self) -> Grid:
-        """After the plan."""
+        """After the plan, which must be final by then."""
         return self.trial.grid if self.trial else self.scenario.grid.after(as_events(self.actions))
 
     @property
@@ -62,8 +62,7 @@ class Outcome:
         return seen
 
     def _findings_in(self, grid: Grid) -> list[Finding]:
-        drift = self.rig.drift(self.scenario.settings) if self.trial else []
-        return [*self.rig.findings, *island_findings(grid, self.rig.case.incomplete), *drift]
+        return self.rig.findings(grid, self.scenario.settings if self.trial else None)
 
 
 def plan(rig: Rig, scenario: Scenario) -> Outcome:

@@ -87,7 +87,7 @@ def script(outcome: Outcome) -> Script:
     end = max(scenario.action_time, last_time(scenario.later) or 0) + settings.horizon
     for event in outcome.rig.own_events() if scenario.case_events else ():
         events.remove(event)
-    lone_bus = bool((np.bincount(outcome.grid.islands + 1)[1:] == 1).any())
+    lone_bus = outcome.grid.has_lone_bus
     return Script(outcome.rig.case, events, scenario.case_events, round(end, 9), settings.step, lone_bus)
 
 
@@ -127,15 +127,13 @@ def _islands(grid: Grid, trial: Trial | None) -> list[Row]:
         "load_mw": grid.per_island(grid.loads, grid.loads.power.real),
         "generation_mw": grid.per_island(machines, machines.power.real)
         + grid.per_island(plants, plants.power.real),
-        "imbalance_mw": -np.bincount(grid.islands + 1, grid.buses.demand.real, grid.island_count + 1)[1:],
+        "imbalance_mw": -grid.island_totals(grid.buses.demand.real),
         "inertia_mws": grid.per_island(machines, machines.inertia),
     }
     return [
         {
             "buses": [grid.buses.idx[i] for i in np.flatnonzero(grid.islands == k)],
-            "machines": [
-                machines.idx[i] for i in np.flatnonzero(machines.online & (grid.islands[machines.bus] == k))
-            ],
+            "machines": [machines.idx[i] for i in grid.members(k)],
             **{name: float(values[k]) for name, values in totals.items()},
             **(trial.measures[k] if trial else {}),
         }
@@ -166,7 +164,7 @@ def _trajectory(trial: Trial) -> Row:
     steps = np.flatnonzero(np.diff(traces.t) < 2e-4)[:40]  # either side of events
     rows = np.unique(np.r_[even, steps, steps + 1, known.argmin(axis=0), known.argmax(axis=0)])
 
-    island = np.where(machines.online, grid.islands[machines.bus], -1)
+    island = grid.machine_islands
     relative = np.zeros_like(traces.swing)
     for members in (island == k for k in np.unique(island[island >= 0])):
         centre = np.average(traces.swing[:, members], axis=1, weights=machines.inertia[members])

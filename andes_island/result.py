@@ -13,6 +13,7 @@ from .errors import InputError
 from .files import replacing, writable_folder, write_text
 from .plan import Action, Plan
 from .report import text
+from .report.html import write_report
 from .report.network import Network
 from .simulator.export import Script, islanded_json
 from .verification.verdict import Verdict, Violation
@@ -110,8 +111,6 @@ class Result:
 
     def save(self, folder: str | os.PathLike[str], *, figures: bool = True) -> Path:
         """Write ``result.json``, ``islanded.json`` and, with `figures`, the pictures and ``report.html``."""
-        from .report.html import write_report
-
         path, data = writable_folder(folder), self._data
         # Without result.json the folder holds no result, so it goes first and comes back last.
         for name in ("result.json", *_FILES) if self._script else ():

@@ -17,7 +17,7 @@ from .simulator.case import Case, andes_at_work, build, initialise, own_events
 from .simulator.extract import extract
 from .simulator.linearise import from_state_matrix
 from .simulator.simulation import Simulation
-from .verification.audit import case_findings, drift_findings
+from .verification.audit import case_findings, drift_findings, island_findings
 
 
 class Rig:
@@ -28,7 +28,7 @@ class Rig:
         self._system = build(case, faults=simulate)
         self.case = fit_ratings(case, self._system) if case.assumed else case
         self.grid = extract(self._system, case.circuits)
-        self.findings = [*case.findings, *case_findings(self.grid, self._system)]
+        self._findings = [*case.findings, *case_findings(self.grid, self._system)]
         self._simulation: Simulation | None = None
         self._drift: dict[tuple[str, float, float], list[Finding]] = {}
 
@@ -57,6 +57,11 @@ class Rig:
             self._simulation = Simulation(self._system, solver)
         self._simulation.use(solver)
         return self._simulation
+
+    def findings(self, grid: Grid, simulated: Settings | None) -> list[Finding]:
+        """What a verdict on `grid`, a state of this case, rests on. Drift counts only if `simulated`."""
+        drift = self.drift(simulated) if simulated else []
+        return [*self._findings, *island_findings(grid, self.case.incomplete), *drift]
 
     def drift(self, settings: Settings) -> list[Finding]:
         key = settings.solver, settings.horizon, settings.step

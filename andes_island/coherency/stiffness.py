@@ -58,7 +58,7 @@ def from_network(grid: Grid, terminal: bool) -> Stiffness:
             / grid.base_mva
             / np.abs(voltage) ** 2
         )
-    own[~np.isin(grid.pieces, grid.pieces[bus])] = -1j  # parts with no machine only need to be solvable
+    own[~grid.joined_to_machine] = -1j  # parts with no machine only need to be solvable
     admittance = grid.admittance_matrix() + sparse.diags_array(own)
     # The complex network in real form, once for the real part of E and once for the imaginary part.
     real_form = sparse.block_array([[-admittance.imag, admittance.real], [admittance.real, admittance.imag]])

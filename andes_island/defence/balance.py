@@ -29,7 +29,7 @@ def settled(screen: Screen) -> Screen:
         for _ in range(2):  # tripping a whole unit may overshoot
             lack = -screen.surplus[island] - screen.response(island, low)
             excess = screen.surplus[island] + screen.response(island, high)
-            if max(lack, excess) <= _SMALLEST_MW or not len(screen.members(island)):
+            if max(lack, excess) <= _SMALLEST_MW or not len(screen.grid.members(island)):
                 break
             screen = adjusted(screen, island, lack if lack > 0 else -excess)
     return screen
@@ -47,7 +47,7 @@ def adjusted(screen: Screen, island: int, mw: float) -> Screen:
 def governed(screen: Screen, island: int, mw: float) -> tuple[Screen, float]:
     """Set-point changes of up to `mw` in all, shared by headroom, and what they leave undone."""
     machines = screen.grid.machines
-    members = np.array([i for i in screen.members(island) if machines.governor[i]], int)
+    members = np.array([i for i in screen.grid.members(island) if machines.governor[i]], int)
     now = screen.output(members, aims(screen.scenario)[2 if mw > 0 else 3])
     room = np.abs((machines.p_max if mw > 0 else machines.p_min)[members] - now)
     # A limit that was left at a huge default must not draw the whole change.
@@ -69,7 +69,7 @@ def switched(screen: Screen, island: int, mw: float) -> Screen:
     screen, rest = _restored(screen, island, max(-mw, 0))
     scenario, power, moves = screen.scenario, screen.grid.machines.power.real, screen.moves
     needed = {*scenario.references, *scenario.constraints.black_start}
-    running = sorted(screen.members(island).tolist(), key=lambda i: power[i])
+    running = sorted(screen.grid.members(island).tolist(), key=lambda i: power[i])
     while rest > _SMALLEST_MW and len(running) > 1:
         spare = [i for i in running if power[i] > 0 and i not in needed]
         if not spare:
@@ -134,4 +134,4 @@ def dissolved(screen: Screen, island: int) -> Screen:
         return screen
     host = border[max(sorted(border), key=lambda i: abs(lines.flow[i].real))]
     closed = {i for i in border if border[i] == host}
-    return screen.of(replace(moves, open=moves.open - closed).tripping(screen.members(island).tolist()))
+    return screen.of(replace(moves, open=moves.open - closed).tripping(screen.grid.members(island).tolist()))

@@ -23,6 +23,9 @@ def repeats(verdict: Verdict, other: Verdict) -> bool:
     )
 
 
+def first_failure(verdict: Verdict) -> float:
+    return min((violation.t for violation in verdict.violations), default=0.0)
+
+
 def _survival(verdict: Verdict) -> float:
-    first = min((violation.t for violation in verdict.violations), default=0.0)
-    return verdict.slip.t if verdict.slip else _HELD_TOGETHER + first
+    return verdict.slip.t if verdict.slip else _HELD_TOGETHER + first_failure(verdict)

@@ -57,7 +57,7 @@ def _course(screen: Screen, island: int, trial: Trial) -> tuple[Array, float]:
     after = traces.t >= min(screen.scenario.action_time, traces.t[-2])
     t, deviation = traces.t[after], traces.frequency[after, island] / grid.hertz - 1
     slope = np.abs(np.interp(t + _SLOPE_WINDOW, t, deviation) - deviation).max() / _SLOPE_WINDOW
-    return deviation, 2 * grid.machines.inertia[screen.members(island)].sum() * slope
+    return deviation, 2 * grid.machines.inertia[screen.grid.members(island)].sum() * slope
 
 
 def _passing_frequency(
@@ -70,7 +70,7 @@ def _passing_frequency(
     else:
         peak = violation.value / screen.grid.hertz - 1
         allowed = balance.aims(screen.scenario)[int(peak > 0)] / peak
-    unbalanced = screen.surplus[island] + screen.setpoint[screen.members(island)].sum()
+    unbalanced = screen.surplus[island] + screen.setpoint[screen.grid.members(island)].sum()
     governed, _ = balance.governed(screen, island, -unbalanced)
     if not strong and governed.moves.key() != screen.moves.key():
         return governed

@@ -36,8 +36,7 @@ class _Topology:
         grid, machines = self.grid, self.grid.machines
         grounding = np.bincount(machines.bus, machines.online * 3 / machines.reactance, grid.size) + 1e-3
         grounding[grid.plants.bus[grid.plants.online & grid.plants.static]] += 1e3
-        susceptance = np.abs(grid.branches.admittance[:, 0, 1]) * grid.branches.online
-        return factorise(grid.laplacian(susceptance, grounding))
+        return factorise(grid.laplacian(grid.branches.susceptance, grounding))
 
 
 class Screen:
@@ -59,13 +58,9 @@ class Screen:
         """The load that each island has lost."""
         return self.grid.per_island(self.grid.loads, self.scenario.grid.load_mw - self.grid.load_mw)
 
-    def members(self, island: int) -> Array:
-        machines = self.grid.machines
-        return np.flatnonzero(machines.online & (self.grid.islands[machines.bus] == island))
-
     def signature(self, island: int, with_setpoints: bool) -> int:
         """Equal for plans that leave this island exactly the same, whatever they do to the others."""
-        grid, members = self.grid, self.members(island)
+        grid, members = self.grid, self.grid.members(island)
         inside = grid.islands == island
         parts = inside, grid.branches.online & inside[grid.branches.bus1], members
         loads, setpoints = grid.load_mw[inside[grid.loads.bus]].round(1), self.setpoint[members].round() + 0.0
@@ -80,7 +75,7 @@ class Screen:
     def surplus(self) -> Array:
         """MW of each island at the instant of the split. An ideal source takes up any amount."""
         grid = self.grid
-        surplus = np.bincount(grid.islands + 1, self.mismatch.real, grid.island_count + 1)[1:]
+        surplus = grid.island_totals(self.mismatch.real)
         return np.where(grid.per_island(grid.plants, grid.plants.slack) > 0, 0, surplus)
 
     def output(self, members: Array, deviation: float) -> Array:
@@ -91,7 +86,7 @@ class Screen:
 
     def response(self, island: int, deviation: float) -> float:
         """MW that the island's machines add if they end at that deviation: governors, damping and inertia."""
-        machines, members = self.grid.machines, self.members(island)
+        machines, members = self.grid.machines, self.grid.members(island)
         passive = machines.damping + 2 * machines.inertia / self.scenario.settings.horizon
         governed = self.output(members, deviation) - machines.power.real[members]
         return float((governed - passive[members] * deviation).sum())
@@ -115,7 +110,7 @@ class Screen:
         angle = heading(swing, speed, grid.hertz)
         lowest, highest, _, _ = settings.frequency_limits(grid.hertz)
         worst = 0.0
-        for members in filter(len, map(self.members, range(grid.island_count))):
+        for members in filter(len, map(grid.members, range(grid.island_count))):
             hertz = grid.hertz * np.average(speed[members], weights=grid.machines.inertia[members])
             parting = 2 * (np.ptp(angle[members]) / settings.angle_limit - 1)
             worst = max(worst, parting, 0 if lowest <= hertz <= highest else _TOO_LATE)

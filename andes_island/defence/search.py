@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 
 from ..errors import InputError
 from ..partition.splitter import Splitter
@@ -10,7 +11,7 @@ from ..scenario import Scenario
 from ..verification.bench import Bench, Trial
 from . import balance
 from .candidates import Candidate, Proposer
-from .progress import outlasts, repeats
+from .progress import first_failure, outlasts, repeats
 from .remedies import remedies
 from .screen import Screen
 from .shortlist import Shortlist
@@ -52,6 +53,7 @@ class Search:
         self._proposer = Proposer(scenario, splitter, splitter.asked)
         self._shortlist = Shortlist(scenario, splitter.asked, idle)
         self._idle, self._nothing = idle, Attempt(Candidate(Moves(), "no action"), idle)
+        self._island_count = cache(lambda cut: scenario.grid.opened(cut).island_count)
         self.attempts: list[Attempt] = []
 
     def run(self, given: Candidate | None, tick: Callable[[], object]) -> Attempt:
@@ -104,7 +106,7 @@ class Search:
         return min(holding, key=lambda attempt: attempt.cost, default=None)
 
     def _splits(self, moves: Moves) -> bool:
-        count = self._scenario.grid.opened(moves.open).island_count
+        count = self._island_count(moves.open)
         return count > self._scenario.grid.island_count or count == self._splitter.asked
 
     def _best_that_holds(self) -> Attempt | None:
@@ -186,8 +188,7 @@ class Search:
 
     def _closeness(self, attempt: Attempt) -> tuple[object, ...]:
         """Orders failed plans: a split before none, a real answer before none, then the longest survival."""
-        violations = attempt.trial.verdict.violations
-        first = min((violation.t for violation in violations), default=0.0)
+        violations, first = attempt.trial.verdict.violations, first_failure(attempt.trial.verdict)
         return (
             self._splits(attempt.candidate.moves),
             bool(violations),

@@ -65,21 +65,19 @@ class Shortlist:
             return False
         after = screen.grid
         # Stock ANDES freezes a bus that has no line, so a one-bus island is a last resort.
-        lone = (np.bincount(after.islands + 1)[1:] == 1).any()
+        lone = after.has_lone_bus
         rank = max(screen.risk() - candidate.excused, 0) + generation / total + candidate.doubt + 10 * lone
         rank += screen.headlong(*self._motion) if self._motion else 0
-        island = np.where(after.machines.online, after.islands[after.machines.bus], -1)
         signatures = frozenset(
             screen.signature(k, both) for k in range(after.island_count) for both in (False, True)
         )
-        self._entries.append(_Entry(candidate, rank, load / total, island, signatures))
+        self._entries.append(_Entry(candidate, rank, load / total, after.machine_islands, signatures))
         return True
 
     def _admissible(self, screen: Screen) -> bool:
         scenario, before, after, moves = self._scenario, self._scenario.grid, screen.grid, screen.moves
         machines = after.machines
         references = {after.islands[machines.bus[i]] for i in scenario.references if machines.online[i]}
-        dead = (after.islands < 0) & (before.islands >= 0)
         return (
             (scenario.settings.corrects or not (moves.trip or moves.shed))
             and (
@@ -87,7 +85,7 @@ class Shortlist:
                 or self._islands in (None, len(np.unique(after.islands[machines.bus[machines.online]])))
             )
             and (not moves.open or len(references) == len(scenario.references))
-            and not dead[after.loads.bus[after.loads.served]].any()
+            and not after.dead_since(before)[after.loads.bus[after.loads.served]].any()
             and scenario.constraints.met_by(before, after)
         )
 

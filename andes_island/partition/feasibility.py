@@ -40,8 +40,7 @@ def any_split(grid: Grid, constraints: Constraints, islands: int, time_limit: fl
 
 def ruled_out_at_once(grid: Grid, constraints: Constraints) -> bool:
     """Whether the lines that must be opened are locked, or strand a load or a bus that must stay joined."""
-    opened = grid.opened(constraints.must_open)
-    stranded = (opened.islands < 0) & (grid.islands >= 0)
+    stranded = grid.opened(constraints.must_open).dead_since(grid)
     needed = [*grid.loads.bus[grid.loads.served], *(bus for group in constraints.together for bus in group)]
     return bool(constraints.locked(grid)[list(constraints.must_open)].any() or stranded[needed].any())
 

@@ -39,7 +39,7 @@ def score(
     """
     grid = before.opened(cut)
     piece, machines, matrix = grid.pieces, grid.machines, coherency.matrix
-    live = np.isin(before.pieces, before.pieces[machines.bus[machines.online]])
+    live = before.joined_to_machine
     size, net_load = np.bincount(piece), np.bincount(piece, grid.buses.demand.real * live)
     f = (net_load**2 / size).sum()
 

@@ -95,7 +95,7 @@ def bus_nodes(grid: Grid, constraints: Constraints) -> Array:
     """The node of each bus: locked branches tie buses into one. -1 in parts with no machine."""
     lines, locked = grid.branches, constraints.locked(grid)
     tied = components(grid.size, lines.bus1[locked], lines.bus2[locked])
-    live = np.isin(grid.pieces, grid.pieces[grid.machines.bus[grid.machines.online]])
+    live = grid.joined_to_machine
     node = np.full(grid.size, -1)
     node[live] = np.unique(tied[live], return_inverse=True)[1]
     return node

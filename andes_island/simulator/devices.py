@@ -1,6 +1,8 @@
-"""Which ANDES models play which part."""
+"""Which ANDES models play which part, and switching their devices."""
 
 from typing import Any
+
+from ..events import Toggle
 
 _GRID_FORMING = ("REGCV", "REGF")
 
@@ -17,3 +19,7 @@ def machine_models(system: Any) -> list[Any]:
 
 def follower_models(system: Any) -> list[Any]:
     return [m for m in present(system, "RenGen", "DG") if not m.class_name.startswith(_GRID_FORMING)]
+
+
+def toggle(system: Any, event: Toggle) -> None:
+    system.set_status(event.model, event.idx, 1 - system.models[event.model].get("u", event.idx))

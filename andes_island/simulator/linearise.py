@@ -10,7 +10,7 @@ from ..coherency.stiffness import Stiffness
 from ..events import Event, Toggle
 from ..grid import Grid
 from .checkpoint import Checkpoint
-from .devices import present
+from .devices import present, toggle
 from .equations import Equations
 
 
@@ -19,7 +19,7 @@ def from_state_matrix(system: Any, grid: Grid, events: Sequence[Event]) -> Stiff
     dae, before = system.dae, Checkpoint(system)
     for event in events:
         if isinstance(event, Toggle):
-            system.set_status(event.model, event.idx, 1 - system.models[event.model].get("u", event.idx))
+            toggle(system, event)
     equations = Equations(system)
     system.vars_to_models()
     system.TDS.fg_update(system.exist.pflow_tds)

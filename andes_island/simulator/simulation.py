@@ -13,7 +13,7 @@ from ..events import LOAD_FIELDS, Alter, Event, Fault, ScaleLoad, Toggle, load_a
 from ..grid import Array
 from .case import andes_at_work, initialise
 from .checkpoint import Checkpoint
-from .devices import machine_models, present
+from .devices import machine_models, present, toggle
 from .equations import Equations, TapedEquations
 from .moment import FALSE_ROOT_VOLTAGE
 from .newton import RobustTrapezoid
@@ -180,8 +180,7 @@ class Simulation:
         for event in due:
             match event:
                 case Toggle():
-                    status = system.models[event.model].get("u", event.idx)
-                    system.set_status(event.model, event.idx, 1 - status)
+                    toggle(system, event)
                 case ScaleLoad():
                     for change in load_alterations(event):
                         self._alter(change)

@@ -7,8 +7,6 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-import openpyxl
-
 from ..errors import InputError, Problems
 from ..files import check_workbook, read_text
 from ..names import suggest
@@ -74,6 +72,8 @@ def _delimited(path: Path) -> list[list[Cells]]:
 
 
 def _sheets(path: Path) -> list[list[Cells]]:
+    import openpyxl  # slow to import, and few runs need it
+
     check_workbook(path)
     try:
         with path.open("rb") as file:

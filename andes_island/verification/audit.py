@@ -44,16 +44,12 @@ def case_findings(grid: Grid, system: Any) -> list[Finding]:
 
 def island_findings(grid: Grid, incomplete: Sequence[Idx]) -> list[Finding]:
     """`grid` is the state after the plan. `incomplete` are the buses of units that lack a main model."""
-    machines, plants = grid.machines, grid.plants
-    lacking = (
-        np.array([idx in set(incomplete) for idx in grid.buses.idx])
-        if incomplete
-        else np.zeros(grid.size, bool)
-    )
+    machines, plants, at = grid.machines, grid.plants, set(incomplete)
+    lacking = np.array([grid.buses.idx[bus] in at for bus in machines.bus], bool)
     from_machines, from_plants = np.abs(machines.power.real), np.abs(plants.power.real)
     total = grid.per_island(machines, from_machines) + grid.per_island(plants, from_plants)
     static = grid.per_island(plants, from_plants * plants.static)
-    partial = grid.per_island(machines, from_machines * lacking[machines.bus])
+    partial = grid.per_island(machines, from_machines * lacking)
     slack, gain = grid.per_island(plants, plants.slack), grid.per_island(machines, machines.gain)
     findings = []
     for k in range(grid.island_count):

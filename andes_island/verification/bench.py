@@ -32,13 +32,17 @@ class Trial:
     voltage: Array  # magnitude at each bus when the run ended
     finished: bool  # it reached the horizon
 
+    @property
+    def planned(self) -> list[Action]:
+        """The actions to give another run, in which relays act anew."""
+        return [action for action in self.actions if action.cause != "relay"]
+
     def swing_at(self, slip: Violation) -> tuple[Array, Array]:
         """The machines of the island that slipped, and where their angles (degrees) were heading then."""
-        machines, row = self.grid.machines, np.searchsorted(self.traces.t, slip.t)
-        members = np.flatnonzero(machines.online & (self.grid.islands[machines.bus] + 1 == slip.island))
-        return members, heading(
-            self.traces.swing[row, members], self.traces.speed[row, members], self.grid.hertz
-        )
+        assert slip.island
+        traces, members = self.traces, self.grid.members(slip.island - 1)
+        row = np.searchsorted(traces.t, slip.t)
+        return members, heading(traces.swing[row, members], traces.speed[row, members], self.grid.hertz)
 
     def parted_pairs(self) -> list[tuple[int, int]]:
         """The foremost and the hindmost machine of each island that lost synchronism."""
@@ -96,8 +100,7 @@ class Bench:
         """A stable trial stays so only if its actions also hold at half the time step."""
         if not trial.verdict:
             return trial
-        planned = [action for action in trial.actions if action.cause != "relay"]
-        second = self.run(planned, self._scenario.settings.step / 2).verdict
+        second = self.run(trial.planned, self._scenario.settings.step / 2).verdict
         if second:
             return trial
         return replace(trial, verdict=replace(second, reason=f"at half the time step, {second.reason}"))
@@ -107,8 +110,7 @@ class Bench:
 
         Found by doubling the delay and then bisecting, so it is the end of the first window that holds.
         """
-        planned = [action for action in trial.actions if action.cause != "relay"]
-        limit = self._scenario.settings.horizon
+        planned, limit = trial.planned, self._scenario.settings.horizon
 
         def holds(delay: float) -> bool:
             return bool(

@@ -36,9 +36,8 @@ class Monitor:
     def __init__(self, grid: Grid, criteria: Criteria, initial: Samples, start: float) -> None:
         self._grid, self._criteria, self._initial, self._start = grid, criteria, initial, start
         self._limits = criteria.frequency_limits(grid.hertz)
-        machines, loads = grid.machines, grid.loads
-        numbers = range(grid.island_count)
-        self._members = [np.flatnonzero(machines.online & (grid.islands[machines.bus] == k)) for k in numbers]
+        loads, numbers = grid.loads, range(grid.island_count)
+        self._members = [grid.members(k) for k in numbers]
         self._served = [np.unique(loads.bus[loads.served & (grid.islands[loads.bus] == k)]) for k in numbers]
         self._parts: list[tuple[Array, ...]] = []
         self.slipped = self.off_frequency = False
@@ -153,7 +152,7 @@ def voltage_limits(grid: Grid, criteria: Criteria) -> tuple[Array, Array]:
 def dead_loads(grid: Grid, before: Grid, criteria: Criteria, t: float) -> list[Violation]:
     """A violation if loads that `before` supplied are left with no source."""
     loads = grid.loads
-    dead = loads.bus[loads.served & (grid.islands[loads.bus] < 0) & (before.islands[loads.bus] >= 0)]
+    dead = loads.bus[loads.served & grid.dead_since(before)[loads.bus]]
     if not len(dead):
         return []
     where = f"bus {grid.buses.idx[dead[0]]} has no synchronous machine or grid-forming inverter"
