@@ -62,6 +62,8 @@ def test_a_study_trips_where_that_is_enough_and_run_says_so(ask):
     result = ask("npcc", study_step, **fault)
     assert result.verdict == "stable" and set(result.actions["kind"]) == {"trip_unit"}
     assert "Tripping is enough" in str(result)
+    split = ask("ieee39_full", **FAULT)
+    assert split.plan.open_lines and "Tripping is enough" in str(split)
 
 
 def test_a_fault_that_takes_several_lessons_is_rescued(ask):
@@ -141,6 +143,11 @@ def test_when_nothing_holds_the_closest_plan_is_marked_unstable(ask):
     result = ask("ieee39_full", budget=3, angle_limit=1, **FAULT)
     assert result.verdict == "unstable" and result.plan.open_lines
     assert len(result.candidates) == 3 and result.candidates["reason"].str.contains("fails").all()
+    cuts_alone = ask("ieee39_full", budget=3, angle_limit=1, correct=False, **FAULT)
+    assert cuts_alone.verdict == "unstable" and cuts_alone.plan.open_lines
+    assert (
+        len(cuts_alone.candidates) == 3 and cuts_alone.candidates["reason"].str.contains("synchronism").all()
+    )
 
 
 def test_a_split_that_cannot_hold_is_not_swapped_for_no_split(ask):
