@@ -6,6 +6,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
 import gc
 import logging
+import subprocess
 import sys
 import tempfile
 import time
@@ -22,6 +23,15 @@ sys.path += [str(ROOT), str(ROOT / "examples")]
 logging.getLogger("andes").setLevel(logging.CRITICAL)
 logging.getLogger("andes_island").setLevel(logging.CRITICAL)
 
+# A process inherits its parent's peak memory, so a small one stands between us and what is measured.
+_LAUNCHER = """
+import os, subprocess, sys, time
+began = time.perf_counter()
+_, status, usage = os.wait4(subprocess.Popen([sys.executable, *sys.argv[1:]]).pid, 0)
+print(time.perf_counter() - began, usage.ru_maxrss / 2**20)
+sys.exit(status != 0)
+"""
+
 
 def rig_of(case, addfile=None, **options):
     return Rig(load(locate(case), addfile and locate(addfile)), **options)
@@ -31,6 +41,16 @@ def timed(function, *args, **kwargs):
     gc.collect()
     began = time.perf_counter()
     return function(*args, **kwargs), time.perf_counter() - began
+
+
+def measured(*arguments):
+    """Seconds, peak GiB and the printed words of a Python command, run in an empty folder."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-c", _LAUNCHER, *arguments]
+        *words, seconds, memory = subprocess.check_output(
+            command, cwd=folder, stderr=subprocess.DEVNULL
+        ).split()
+    return float(seconds), float(memory), words
 
 
 def stock_system(script):

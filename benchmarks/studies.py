@@ -1,10 +1,6 @@
 """How a study's throughput grows with processes, and its coordinator's memory with contingencies."""
 
-import subprocess
-import sys
-import tempfile
-
-from common import table
+from common import measured, table
 
 _RUN = """
 import resource, time, andes_island
@@ -18,10 +14,7 @@ print(len(table), time.perf_counter() - began, resource.getrusage(resource.RUSAG
 
 def _study(durations, processes):
     code = _RUN.format(clearing=[round(0.1 + 0.01 * n, 2) for n in range(durations)], processes=processes)
-    with tempfile.TemporaryDirectory() as folder:
-        count, seconds, memory = map(
-            float, subprocess.check_output([sys.executable, "-c", code], cwd=folder).split()
-        )
+    count, seconds, memory = map(float, measured("-c", code)[2])
     return {
         "contingencies": int(count),
         "processes": processes,
@@ -31,8 +24,7 @@ def _study(durations, processes):
 
 
 def studies():
-    small, one, two = _study(1, 2), _study(10, 1), _study(10, 2)
-    table(
-        f"Studies of ieee39_full: {one['seconds'] / two['seconds']:.2f} times the throughput on 2 processes",
-        [small, one, two],
-    )
+    """A shared machine's speed drifts within minutes, so one and two processes take turns."""
+    small, large = _study(1, 2), [_study(10, processes) for processes in (1, 2, 2, 1, 1, 2)]
+    one, two = (sum(run["seconds"] for run in large if run["processes"] == count) for count in (1, 2))
+    table(f"Studies of ieee39_full: {one / two:.2f} times the throughput on 2 processes", [small, *large])
