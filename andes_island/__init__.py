@@ -1,15 +1,15 @@
 """Controlled islanding for ANDES. Importing this package gives every System an `Island` routine."""
 
-from .simulator import register as _register
+from . import plugin as _register
 
 _register.check_andes()
 
+from .design.entry import design_scheme  # noqa: E402
 from .errors import CaseError, ConstraintError, InputError  # noqa: E402
 from .loading import load_case  # noqa: E402
+from .plugin import attach  # noqa: E402
 from .result import Result  # noqa: E402
 from .routine import Island  # noqa: E402
-from .simulator.register import attach  # noqa: E402
-from .study.design import design_scheme  # noqa: E402
 from .study.runner import run_study  # noqa: E402
 
 _register.register()

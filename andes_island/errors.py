@@ -33,7 +33,7 @@ class NewerFormatError(InputError):
     """A later release wrote this file, so it must not be replaced."""
 
 
-class Problems:
+class ErrorCollector:
     """Gathers input errors so that they are reported together."""
 
     def __init__(self) -> None:
@@ -51,9 +51,9 @@ class Problems:
             self._found += [f"{place}: {text}" for text in error.problems]
 
     @contextmanager
-    def within(self, place: str) -> Iterator["Problems"]:
+    def within(self, place: str) -> Iterator["ErrorCollector"]:
         """Whatever is added to the one that it yields is recorded under `place`."""
-        yield (inner := Problems())
+        yield (inner := ErrorCollector())
         self._found += [f"{place}: {text}" for text in inner._found]
 
     def error(self) -> InputError:

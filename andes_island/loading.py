@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from .cases.loads import with_load_model
-from .core.settings import Settings, explicit
-from .core.spelling import validate
+from .domain.settings import Settings, explicit
+from .domain.validation import validate
 from .planning.base_case import BaseCase
-from .simulator.load import load, locate
-from .simulator.system import assemble
+from .simulation.assembly.build import assemble
+from .simulation.assembly.case_files import load, locate
 
 
 def load_case(

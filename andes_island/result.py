@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 import networkx as nx
 import pandas as pd
 
-from .core.plan import Plan
-from .core.types import Row
+from .domain.plan import Plan
+from .domain.types import Row
 from .errors import InputError
 from .report import result_file, text
 from .report.network import Network
 from .report.result_folder import PLOTS, write_folder
-from .simulator.export import Script
+from .simulation.export import Script
 from .verification.verdict import Verdict, Violation
 
 if TYPE_CHECKING:

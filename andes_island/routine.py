@@ -12,22 +12,22 @@ import pandas as pd
 from andes.routines.base import BaseRoutine
 
 from .cases.case import Case
-from .core.files import check_writable
-from .core.findings import Finding
-from .core.progress import Progress
-from .core.scenario import Scenario
-from .core.settings import Settings, config_default
-from .core.spelling import name_list
+from .domain.findings import Finding
+from .domain.scenario import Scenario
+from .domain.settings import Settings, config_default
+from .domain.validation import name_list
 from .errors import InputError
-from .models import catalogue
+from .models import registry
 from .planning import planner, tradeoff, user_plans
 from .planning.base_case import BaseCase
 from .report.result_data import result_data, script
 from .result import Result
-from .simulator import export
-from .simulator.moment import changes_by_hand, moment_of, went_astray
-from .simulator.stock_readers import with_readers_losses
-from .simulator.system import capture
+from .runtime.progress import Progress
+from .runtime.writing import check_writable
+from .simulation.apply import apply
+from .simulation.assembly.capture import capture
+from .simulation.assembly.stock_readers import with_readers_losses
+from .simulation.events.resume import changes_by_hand, moment_of, went_astray
 
 logger = logging.getLogger("andes.routines.island")  # so that ANDES's verbosity applies
 
@@ -41,7 +41,7 @@ class Island(BaseRoutine):
     def __init__(self, system: Any = None, config: Any = None) -> None:
         super().__init__(system, config)
         if system is not None:
-            catalogue.install(system)
+            registry.install(system)
         fields = Settings.model_fields
         self.config.add({name: config_default(name) for name in fields})
         self.config.add_extra("_help", {name: field.description for name, field in fields.items()})
@@ -107,7 +107,7 @@ class Island(BaseRoutine):
             logger.warning(
                 'This simulation has gone astray. Start it again with TDS.config.method = "robust".'
             )
-        export.apply(steps, self.system, robust=result._data["settings"]["solver"] == "robust")
+        apply(steps, self.system, robust=result._data["settings"]["solver"] == "robust")
         self._applied = True
 
     def summary(self, **kwargs: Any) -> str:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from common import base_of, public_case, table, timed
 
-from andes_island.core.settings import Settings
+from andes_island.domain.settings import Settings
 
 REPEATS, END, BUS = 15, 10.1, 4
 # The faulted bus, if any, and the lines that open. A fault of 0.02 pu lasts from 0.1 s until they do.

@@ -15,8 +15,8 @@ from pathlib import Path
 import andes
 
 from andes_island.planning.base_case import BaseCase
-from andes_island.simulator.export import islanded_json
-from andes_island.simulator.load import load, locate
+from andes_island.simulation.assembly.case_files import load, locate
+from andes_island.simulation.export import islanded_json
 
 ROOT = Path(__file__).parent.parent
 sys.path += [str(ROOT), str(ROOT / "examples")]

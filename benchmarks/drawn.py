@@ -4,8 +4,8 @@ import random
 
 import numpy as np
 
-from andes_island.core.events import Fault, Toggle
-from andes_island.core.settings import Settings
+from andes_island.domain.events import Fault, Toggle
+from andes_island.domain.settings import Settings
 
 # The search was developed on multiples of 50 ms, so none of these faults is one that it was developed on.
 DURATIONS = (0.08, 0.13, 0.18, 0.23, 0.28, 0.33, 0.38)
@@ -33,7 +33,7 @@ def draw(base, count, seed, delay=0.05):
             lines.online & lines.switchable & ((lines.bus1 == bus) | (lines.bus2 == bus))
         ).tolist()
         lost = chance.sample(near, min(len(near), chance.choice((1, 1, 2))))
-        if grid.opened(lost).pieces.max() > grid.pieces.max():
+        if grid.opened(lost).components.max() > grid.components.max():
             continue
         options = []
         for duration in reversed(DURATIONS):

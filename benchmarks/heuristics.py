@@ -10,12 +10,12 @@ from unittest import mock
 from common import base_of, table
 from rescue import drawn
 
-from andes_island.core.plan import cost_of
-from andes_island.core.settings import Settings
-from andes_island.defence import heuristics
-from andes_island.defence.candidates import Proposer
+from andes_island.domain.plan import cost_of
+from andes_island.domain.settings import Settings
 from andes_island.planning import planner
-from andes_island.planning.judge import Judge
+from andes_island.planning.plan_verifier import PlanVerifier
+from andes_island.search import heuristics
+from andes_island.search.candidates import CandidateGenerator
 
 SEED, BUDGET = 2031, 60
 DELAYS = 0.05, 0.12  # s; acting later makes a fault harder
@@ -60,8 +60,8 @@ def _searches(delay, job):
     base, found = _base(*job[0]), {}
     scenario = base.scenario(Settings(margins=False, budget=BUDGET, delay=delay), job[1])
     with (
-        _remembering(Judge, "prove", lambda _, actions: tuple(actions)),
-        _remembering(Proposer, "_cuts", _posed, list),
+        _remembering(PlanVerifier, "prove", lambda _, actions: tuple(actions)),
+        _remembering(CandidateGenerator, "_cuts", _posed, list),
     ):
         for name, changes in CHANGES.items():
             with mock.patch.dict(vars(heuristics), changes):

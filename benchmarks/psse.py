@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from common import table
 
-from andes_island.core.assumptions import LoadModel
-from andes_island.core.events import Toggle
+from andes_island.domain.assumptions import LoadModel
+from andes_island.domain.events import Toggle
 from andes_island.planning.base_case import BaseCase
-from andes_island.simulator.load import load
+from andes_island.simulation.assembly.case_files import load
 
 STEP, NEAR_THE_TRIP = 0.005, 0.03
 

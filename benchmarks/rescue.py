@@ -9,14 +9,14 @@ from functools import cache, partial
 from common import ROOT, base_of, public_case, stock_system, table, timed
 from drawn import draw, fault_events
 
-from andes_island.core.assumptions import LOAD_MODELS
-from andes_island.core.plan import Plan
-from andes_island.core.settings import Settings
+from andes_island.domain.assumptions import LOAD_MODELS
+from andes_island.domain.plan import Plan
+from andes_island.domain.settings import Settings
 from andes_island.planning import planner
 from andes_island.planning.base_case import BaseCase
 from andes_island.planning.user_plans import from_plan
 from andes_island.report.result_data import result_data, script
-from andes_island.simulator.export import islanded_json
+from andes_island.simulation.export import islanded_json
 from tests.replay import replay
 
 # The search was developed on other seeds and durations.

@@ -10,13 +10,13 @@ import numpy as np
 from common import base_of, public_case, table, timed
 
 from andes_island import Result, design_scheme, run_study
+from andes_island.design.designer import Designer
+from andes_island.design.task_cache import TaskCache
+from andes_island.parallel.workers import Workers
 from andes_island.scheme import file as scheme_file
-from andes_island.study import job
-from andes_island.study.design import Notebook
-from andes_island.study.designer import Designer
 from andes_island.study.file import read_study
 from andes_island.study.folder import Folder
-from andes_island.study.runner import Workers
+from andes_island.study.tasks import shared_input
 from tests.replay import replay
 
 SEED, UNSEEN, LATENCY = 2027, 200, 0.12
@@ -35,7 +35,7 @@ def unseen(files, min_kv, seed=SEED, count=UNSEEN):
         bus = chance.choice([lines.bus1[line], lines.bus2[line]])
         others = [i for i in pool if i != line and bus in (lines.bus1[i], lines.bus2[i])]
         lost = [line, *chance.sample(others, min(len(others), chance.random() < 1 / 3))]
-        if grid.opened(lost).pieces.max() > grid.pieces.max():
+        if grid.opened(lost).components.max() > grid.components.max():
             continue
         clear = round(0.1 + chance.uniform(0.08, 0.37), 3)
         fault = {
@@ -77,7 +77,7 @@ def single_stage(study, folder):
     """The best scheme of one stage, from the evidence that the design in `folder` has gathered."""
     content = read_study({**study, "design": {"max_stages": 1}})
     with closing(Workers(None, None, False)) as workers:
-        notebook = Notebook(content, Folder(folder, job.shared_input(content)), workers)
+        notebook = TaskCache(content, Folder(folder, shared_input(content)), workers)
         return scheme_file.dumps(Designer(content, notebook.ask).design(), {})
 
 

@@ -4,7 +4,7 @@ import plain_milp
 from common import base_of, table, timed
 from paper_case import paper_system
 
-from andes_island.core.settings import Settings
+from andes_island.domain.settings import Settings
 from andes_island.partition import submodular
 from tests.oracles import LiteralJ
 

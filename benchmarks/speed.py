@@ -10,12 +10,12 @@ from common import base_of, measured, public_case, stock_system, table, timed
 
 from andes_island.cases.psse import build as raw_build
 from andes_island.cases.psse import raw
-from andes_island.core.events import Fault
-from andes_island.core.settings import Settings
+from andes_island.domain.events import Fault
+from andes_island.domain.settings import Settings
 from andes_island.planning import planner
 from andes_island.planning.base_case import BaseCase
 from andes_island.report.result_data import script
-from andes_island.simulator.load import load
+from andes_island.simulation.assembly.case_files import load
 from tests.cases.writing import raw_text
 
 INVERTER = {

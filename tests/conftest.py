@@ -12,8 +12,8 @@ from hypothesis import settings
 from andes_island.cli.main import main
 from andes_island.planning import margins
 from andes_island.planning.base_case import BaseCase
-from andes_island.simulator.load import load, locate
-from andes_island.simulator.system import new_system
+from andes_island.simulation.assembly.build import new_system
+from andes_island.simulation.assembly.case_files import load, locate
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
@@ -24,7 +24,7 @@ DATA = Path(__file__).parent / "data"
 def workers_of(process):
     def is_worker(child):
         try:
-            return "andes_island.study.worker" in child.cmdline()
+            return "andes_island.parallel.worker" in child.cmdline()
         except psutil.Error:
             return False
 

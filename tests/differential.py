@@ -6,12 +6,12 @@ import andes
 import numpy as np
 from andes.utils.paths import cases_root
 
-from andes_island.core.events import Fault
-from andes_island.core.settings import Settings
+from andes_island.domain.events import Fault
+from andes_island.domain.settings import Settings
 from andes_island.errors import InputError
 from andes_island.planning.base_case import BaseCase
-from andes_island.simulator.load import load
-from andes_island.simulator.system import EVENT_MODELS, assemble
+from andes_island.simulation.assembly.build import EVENT_MODELS, assemble
+from andes_island.simulation.assembly.case_files import load
 
 BOUND = 1.5e-2  # on every state, as a share of its size or in pu
 STEP, END = 1 / 240, 1.5

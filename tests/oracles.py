@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 
 from andes_island.coherency.references import Coherency
-from andes_island.core.grid import Branches, Buses, Grid, Loads, Machines, Plants
+from andes_island.domain.grid import Branches, Buses, Grid, Loads, Machines, Plants
 
 
 def random_grid(seed, size, islands, extra=4):
@@ -107,5 +107,5 @@ def every_split(grid, roots):
     for choice in itertools.product(range(len(roots)), repeat=len(free)):
         labels[free] = choice
         cut = frozenset(np.flatnonzero(labels[lines.bus1] != labels[lines.bus2]).tolist())
-        if grid.opened(cut).pieces.max() + 1 == len(roots):
+        if grid.opened(cut).components.max() + 1 == len(roots):
             yield cut

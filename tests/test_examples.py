@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from andes_island.core.settings import Settings
+from andes_island.domain.settings import Settings
 from andes_island.report.result_file import _Stored
 
 ROOT = Path(__file__).parent.parent

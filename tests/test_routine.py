@@ -10,7 +10,7 @@ import pytest
 
 import andes_island
 from andes_island import InputError, Result
-from andes_island.simulator.export import islanded_json
+from andes_island.simulation.export import islanded_json
 
 
 def load(case="ieee39/ieee39_full.xlsx", **options):

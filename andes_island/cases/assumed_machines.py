@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core.findings import Finding
-from ..core.types import System
+from ..domain.findings import Finding
+from ..domain.types import System
 from .case import Case
 
 _INERTIA, _REACTANCE, _DAMPING, _DROOP, _POWER_FACTOR = 4.0, 0.3, 2.0, 0.05, 0.85

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
-from ..core.findings import Finding
-from ..core.types import Idx, Row
+from ..domain.findings import Finding
+from ..domain.types import Idx, Row
 
 Table = dict[str, list[Any]]  # parameter -> values, as they would stand in a file
 

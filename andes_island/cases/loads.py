@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.assumptions import LoadModel
-from ..core.findings import Finding, listed
-from ..core.grid import Grid
-from ..core.types import Row
+from ..domain.assumptions import LoadModel
+from ..domain.findings import Finding, listed
+from ..domain.grid import Grid
+from ..domain.types import Row
 from .case import INJECTION, Case
 
 _IMPEDANCE = {"p2p": 0.0, "p2i": 0.0, "p2z": 1.0, "q2q": 0.0, "q2i": 0.0, "q2z": 1.0}

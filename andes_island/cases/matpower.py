@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core.findings import Finding
-from ..core.types import Array
+from ..domain.findings import Finding
+from ..domain.types import Array
 from ..errors import CaseError
 from .case import Case
 from .network import Network, Source

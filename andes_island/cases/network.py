@@ -3,8 +3,8 @@
 from collections import defaultdict
 from dataclasses import dataclass, replace
 
-from ..core.findings import Finding
-from ..core.types import Row
+from ..domain.findings import Finding
+from ..domain.types import Row
 from .case import INJECTION, Case, Entry, Gap, as_table
 
 _LEAST_IMPEDANCE = 1e-5  # pu; stands for none

@@ -5,9 +5,9 @@ from collections import defaultdict
 import numpy as np
 from scipy import sparse
 
-from ..core.findings import Finding, listed
-from ..core.grid import components
-from ..core.types import Array
+from ..domain.findings import Finding, listed
+from ..domain.grid import components
+from ..domain.types import Array
 from . import power_flow
 from .network import Network, Source
 

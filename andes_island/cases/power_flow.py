@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..core.grid import factorise
-from ..core.types import Array
+from ..domain.grid import factorise
+from ..domain.types import Array
 from ..errors import CaseError
 
 _TOLERANCE = 1e-9  # pu of power, or the rounding error of the stiffest branch

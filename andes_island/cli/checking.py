@@ -5,11 +5,11 @@ import logging
 from argparse import Namespace
 from dataclasses import asdict
 
-from ..core.findings import Finding
-from ..core.progress import Progress
+from ..domain.findings import Finding
 from ..errors import PowerFlowError
 from ..planning.base_case import BaseCase
 from ..report import text
+from ..runtime.progress import Progress
 from .inputs import read_case
 
 logger = logging.getLogger(__name__)

@@ -5,13 +5,13 @@ from argparse import Namespace
 from pathlib import Path
 
 from ..cases.case import Case
-from ..core.files import check_writable
-from ..core.progress import Progress
-from ..core.settings import Settings
-from ..core.types import Row
+from ..domain.settings import Settings
+from ..domain.types import Row
 from ..errors import InputError
 from ..planning.base_case import BaseCase
-from ..simulator.load import load, locate
+from ..runtime.progress import Progress
+from ..runtime.writing import check_writable
+from ..simulation.assembly.case_files import load, locate
 
 logger = logging.getLogger(__name__)
 

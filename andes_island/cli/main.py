@@ -12,8 +12,8 @@ from typing import Any, NoReturn
 
 from andes import cli as andes_cli
 
-from ..core.settings import Settings
-from ..core.spelling import name_list
+from ..domain.settings import Settings
+from ..domain.validation import name_list
 from ..errors import InputError
 from . import checking, planning, studies
 

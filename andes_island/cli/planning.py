@@ -5,14 +5,12 @@ from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
 
-from ..core.assumptions import PROFILES
-from ..core.files import replacing, writable_folder
-from ..core.processes import process_count
-from ..core.scenario import Scenario
-from ..core.settings import Settings
-from ..core.spelling import name_list
-from ..core.timeline import EARLIEST
-from ..core.types import Row
+from ..domain.assumptions import PROFILES
+from ..domain.scenario import Scenario
+from ..domain.settings import Settings
+from ..domain.timeline import EARLIEST
+from ..domain.types import Row
+from ..domain.validation import name_list
 from ..planning import planner, tradeoff, user_plans
 from ..planning.base_case import BaseCase
 from ..report import result_file
@@ -20,6 +18,8 @@ from ..report.result_data import result_data, script
 from ..report.result_folder import write_folder
 from ..report.table import write_csv
 from ..result import Result
+from ..runtime.forks import process_count
+from ..runtime.writing import replacing, writable_folder
 from .inputs import open_case, output_folder
 
 logger = logging.getLogger(__name__)

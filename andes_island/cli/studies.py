@@ -3,8 +3,8 @@
 import logging
 from argparse import Namespace
 
+from ..design import entry
 from ..report import text
-from ..study import design
 from ..study.runner import default_folder, run_study
 
 logger = logging.getLogger(__name__)
@@ -19,8 +19,8 @@ def study(args: Namespace) -> int:
 
 
 def scheme(args: Namespace) -> int:
-    folder = args.output_path or design.default_folder(args.file)
-    table = design.design_scheme(args.file, folder, ncpu=args.ncpu, scheduler=args.scheduler, progress=True)
+    folder = args.output_path or entry.default_folder(args.file)
+    table = entry.design_scheme(args.file, folder, ncpu=args.ncpu, scheduler=args.scheduler, progress=True)
     print(table.to_json(orient="records") if args.json else text.scheme_summary(table))
     logger.info("Written to %s: scheme.toml, and report.html to open.", folder)
     return int((table["verdict"] != "stable").any())

@@ -1,4 +1,4 @@
 """Which machines swing together.
 
-In: a `Grid` and its M^-1 K, or simulated angles. Out: a `Coherency`. Imports `core`, and never ANDES.
+In: a `Grid` and its M^-1 K, or simulated angles. Out: a `Coherency`. It never imports ANDES.
 """

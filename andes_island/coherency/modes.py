@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, eigs
 
-from ..core.types import Array
+from ..domain.types import Array
 from .stiffness import Stiffness
 
 MOST_AUTO_ISLANDS = 6
@@ -16,12 +16,12 @@ _SHIFT = 0.05  # 1/s^2; the eigenvalues are zero and below
 
 @dataclass(frozen=True, eq=False)
 class Modes:
-    """Slowest first. The first `pieces` are the common motions of the grid's separate parts."""
+    """Slowest first. The first `components` are the common motions of the grid's separate parts."""
 
     machines: Array
     values: Array  # eigenvalues of M^-1 K
     shapes: Array  # real, of unit length; a row for each machine
-    pieces: int
+    components: int
 
     @property
     def hertz(self) -> Array:
@@ -29,9 +29,9 @@ class Modes:
 
     def natural_count(self) -> int:
         """The number of islands at the widest gap, ``|lambda[r+1]| / |lambda[r]|``, that splits something."""
-        size = np.abs(self.values[: self.pieces + MOST_AUTO_ISLANDS]) + 1e-12
-        gaps = size[self.pieces + 1 :] / size[self.pieces : -1]
-        return self.pieces + 1 + (int(gaps.argmax()) if len(gaps) else 0)
+        size = np.abs(self.values[: self.components + MOST_AUTO_ISLANDS]) + 1e-12
+        gaps = size[self.components + 1 :] / size[self.components : -1]
+        return self.components + 1 + (int(gaps.argmax()) if len(gaps) else 0)
 
 
 def slow_modes(stiffness: Stiffness, piece: Array, count: int) -> Modes:
@@ -63,9 +63,9 @@ def slow_modes(stiffness: Stiffness, piece: Array, count: int) -> Modes:
             for rank, i in enumerate(order)
         ]
     found.sort(key=lambda mode: (mode[0], abs(mode[1])))
-    pieces = len(np.unique(piece))
-    _, values, shapes = zip(*found[: max(count, pieces)], strict=True)
-    return Modes(stiffness.machines, np.array(values), np.array(shapes).T, pieces)
+    components = len(np.unique(piece))
+    _, values, shapes = zip(*found[: max(count, components)], strict=True)
+    return Modes(stiffness.machines, np.array(values), np.array(shapes).T, components)
 
 
 def _real_shape(value: complex, vector: Array) -> Array:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.types import Array
+from ..domain.types import Array
 from ..errors import InputError
 from .modes import Modes
 

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU
 
-from ..core.grid import Grid, factorise
-from ..core.types import Array
+from ..domain.grid import Grid, factorise
+from ..domain.types import Array
 
 _TERMINAL_REACTANCE = 1e-7
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..core.types import Array
+from ..domain.types import Array
 from .references import Coherency
 
 _LOOK_AHEAD = 0.1  # s; a machine's speed tells where it is going

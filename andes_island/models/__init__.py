@@ -1,4 +1,4 @@
-"""The ANDES models that we add or mend, one family a file, written as block diagrams.
+"""The ANDES models that we add or correct, written as block diagrams, in a folder for each kind.
 
-In: rows of parameters. Out: ordinary ANDES devices. Imports `core` and ANDES.
+In: rows of parameters. Out: ordinary ANDES devices. `registry` lists them all.
 """

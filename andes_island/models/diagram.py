@@ -14,7 +14,7 @@ import numpy as np
 from andes.core import Algeb, AntiWindup, ConstService, NumParam, State
 from andes.core.service import VarService
 
-from ..core.types import Array, Model
+from ..domain.types import Array, Model
 
 Limits = tuple[str, str]  # lower, upper
 
@@ -41,7 +41,7 @@ class Diagram:
         """A constant from a function of the model's inputs, which it gets by name."""
         return self._add(name, ConstService(v_numeric=function))
 
-    def given(self, name: str, condition: str) -> str:
+    def static_flag(self, name: str, condition: str) -> str:
         """1 where the data meet the condition, and 0 elsewhere."""
         return self.constant(name, f"Indicator({condition})")
 
@@ -49,10 +49,10 @@ class Diagram:
         return self.constant(name, f"{value} + ({least} - ({value})) * Indicator({value} < {least})")
 
     def ratio(self, name: str, top: str, bottom: str, otherwise: float) -> str:
-        zero = self.given(f"{name}_z", f"Abs({bottom}) <= 0")
+        zero = self.static_flag(f"{name}_z", f"Abs({bottom}) <= 0")
         return self.constant(name, f"(1 - {zero}) * ({top}) / ({bottom} + {zero}) + {zero} * {otherwise}")
 
-    def whenever(self, name: str, condition: str) -> str:
+    def dynamic_flag(self, name: str, condition: str) -> str:
         """1 while the condition holds, and 0 otherwise."""
         return self._add(name, VarService(v_str=f"Indicator({condition})"))
 
@@ -104,7 +104,7 @@ class Diagram:
 
     def washout(self, name: str, u: str, time: str, start: str) -> str:
         """sT / (1 + sT). It is bypassed where T is 0. `start` is that of the input."""
-        used = self.given(f"{name}_on", f"{time} > 0")
+        used = self.static_flag(f"{name}_on", f"{time} > 0")
         return f"({u} - {used} * {self.lag(name, u, time, start)} - (1 - {used}) * ({start}))"
 
     def pi_input(self, name: str, kp: str, ki: str, start: str) -> str:
@@ -120,23 +120,23 @@ class Diagram:
         """A windup limit. With no `start`, the limits stay as they are."""
         low, high = limits if start is None else self.widened(name, limits, start)
         below, above = (
-            self.whenever(f"{name}_zl", f"{u} < {low}"),
-            self.whenever(f"{name}_zu", f"{u} > {high}"),
+            self.dynamic_flag(f"{name}_zl", f"{u} < {low}"),
+            self.dynamic_flag(f"{name}_zu", f"{u} > {high}"),
         )
         return f"((1 - {above}) * ((1 - {below}) * ({u}) + {below} * ({low})) + {above} * ({high}))"
 
     def lower(self, name: str, first: str, second: str) -> str:
         """A low-value gate."""
-        chosen = self.whenever(f"{name}_z", f"{first} <= {second}")
+        chosen = self.dynamic_flag(f"{name}_z", f"{first} <= {second}")
         return f"({chosen} * ({first}) + (1 - {chosen}) * ({second}))"
 
     def positive(self, name: str, u: str) -> str:
-        return f"({self.whenever(f'{name}_z', f'{u} > 0')} * ({u}))"
+        return f"({self.dynamic_flag(f'{name}_z', f'{u} > 0')} * ({u}))"
 
     def dead_band(self, name: str, u: str, width: str) -> str:
         """0 within ``±width``, and continuous."""
-        above = self.whenever(f"{name}_zu", f"{u} >= {width}")
-        below = self.whenever(f"{name}_zl", f"{u} < -({width})")
+        above = self.dynamic_flag(f"{name}_zu", f"{u} >= {width}")
+        below = self.dynamic_flag(f"{name}_zl", f"{u} < -({width})")
         return f"(({above} + {below}) * ({u}) + ({below} - {above}) * ({width}))"
 
     def saturation(self, name: str, e1: str, s1: str, e2: str, s2: str) -> None:
@@ -156,7 +156,7 @@ class Diagram:
 
     def saturated(self, name: str, e: str) -> str:
         """``S(E) E`` of the curve `name`, as E moves."""
-        return f"({self.whenever(f'{name}_z', f'{e} > {name}_A')} * {name}_B * ({e} - {name}_A)**2)"
+        return f"({self.dynamic_flag(f'{name}_z', f'{e} > {name}_A')} * {name}_B * ({e} - {name}_A)**2)"
 
     @staticmethod
     def saturated_at(name: str, e: str) -> str:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.types import Array
+from ..domain.types import Array
 from .milp import Milp
 from .mincut import connect
 from .objective import Weights

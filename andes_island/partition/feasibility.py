@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..coherency.references import Coherency
-from ..core.constraints import Constraints
-from ..core.grid import Grid
-from ..core.types import Array
+from ..domain.constraints import Constraints
+from ..domain.grid import Grid
+from ..domain.types import Array
 from ..errors import ConstraintError
 from . import exact
 from .objective import Weights

@@ -4,8 +4,8 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from ..core.grid import components
-from ..core.types import Array
+from ..domain.grid import components
+from ..domain.types import Array
 from .objective import Weights
 from .problem import Problem
 

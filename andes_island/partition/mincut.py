@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ..core.types import Array
+from ..domain.types import Array
 from .problem import Problem
 
 _HUGE = 2**29  # SciPy's maximum flow works in 32-bit integers

@@ -7,8 +7,8 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from ..coherency.references import Coherency
-from ..core.grid import Grid
-from ..core.types import Array
+from ..domain.grid import Grid
+from ..domain.types import Array
 from .problem import Problem
 
 
@@ -47,7 +47,7 @@ def score(
     least-squares problems have closed forms.
     """
     grid = before.opened(cut)
-    piece, machines, matrix = grid.pieces, grid.machines, coherency.matrix
+    piece, machines, matrix = grid.components, grid.machines, coherency.matrix
     live = before.joined_to_machine
     size, net_load = np.bincount(piece), np.bincount(piece, grid.buses.demand.real * live)
     f = (net_load**2 / size).sum()
@@ -84,8 +84,8 @@ def _bounded(grid: Grid, live: Array) -> float:
     low = np.minimum(-capacity - grid.at_buses(plants).real, np.minimum(demand, 0))
     high = np.maximum(np.bincount(grid.loads.bus, grid.load_mw, grid.size), np.maximum(demand, 0))
     total = 0.0
-    for piece in np.unique(grid.pieces[live]):
-        inside = grid.pieces == piece
+    for piece in np.unique(grid.components[live]):
+        inside = grid.components == piece
         start, reach = demand[inside], np.abs(demand[inside]).sum() + 1
         down, up = np.maximum(low[inside] - start, -reach), np.minimum(high[inside] - start, reach)
         total += (np.clip(_level(down, up, -start.sum()), down, up) ** 2).sum()

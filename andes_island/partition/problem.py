@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from ..coherency.references import Coherency
-from ..core.constraints import Constraints
-from ..core.grid import Grid, components
-from ..core.types import Array
+from ..domain.constraints import Constraints
+from ..domain.grid import Grid, components
+from ..domain.types import Array
 
 
 @dataclass(frozen=True, eq=False)

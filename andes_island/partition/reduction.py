@@ -3,7 +3,7 @@
 import networkx as nx
 import numpy as np
 
-from ..core.types import Array
+from ..domain.types import Array
 from .problem import Problem
 
 

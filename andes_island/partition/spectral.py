@@ -4,8 +4,8 @@ import numpy as np
 from scipy import linalg
 
 from ..coherency.stiffness import Stiffness
-from ..core.grid import components
-from ..core.types import Array
+from ..domain.grid import components
+from ..domain.types import Array
 from .mincut import bisect, connect
 from .problem import Problem
 

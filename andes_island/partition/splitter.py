@@ -9,10 +9,10 @@ import numpy as np
 from ..coherency.modes import MOST_AUTO_ISLANDS, Modes, slow_modes
 from ..coherency.references import Coherency, choose_references, slow_coherency
 from ..coherency.stiffness import Stiffness
-from ..core.constraints import Constraints
-from ..core.grid import Grid, components
-from ..core.settings import Settings
-from ..core.types import Array
+from ..domain.constraints import Constraints
+from ..domain.grid import Grid, components
+from ..domain.settings import Settings
+from ..domain.types import Array
 from ..errors import ConstraintError, InputError
 from . import exact, spectral, submodular
 from .feasibility import any_split, ruled_out_at_once
@@ -55,7 +55,7 @@ class Splitter:
 
     @cached_property
     def modes(self) -> Modes:
-        piece = self.grid.pieces[self.grid.machines.bus[self._stiffness.machines]]
+        piece = self.grid.components[self.grid.machines.bus[self._stiffness.machines]]
         count = max(min(self.asked or 0, MAX_ISLANDS), len(np.unique(piece)) + MOST_AUTO_ISLANDS)
         return slow_modes(self._stiffness, piece, count)
 
@@ -74,7 +74,7 @@ class Splitter:
         """The number of islands that was asked for, or else the one that the modes suggest."""
         machines = self.grid.machines
         at, places = machines.bus[machines.online], self._places
-        pieces = len(np.unique(self._before.pieces[at]))
+        pieces = len(np.unique(self._before.components[at]))
         if (self.asked or 2) > places:
             raise InputError(
                 f"{self.asked or 2} islands need machines at as many buses, but this grid has {len(at)} "
@@ -91,12 +91,12 @@ class Splitter:
         most = min(places, len(wanted.black_start) or places)
         if wanted.min_inertia:
             most = min(most, int(machines.inertia[machines.online].sum() / wanted.min_inertia))
-        return max(min(self.modes.natural_count(), most), 2, self.modes.pieces, *map(len, wanted.apart))
+        return max(min(self.modes.natural_count(), most), 2, self.modes.components, *map(len, wanted.apart))
 
     def coherency(self, islands: int) -> Coherency:
         """Slow coherency, with references that the constraints allow to lie in different islands."""
         if islands not in self._coherencies:
-            if ruled_out_at_once(self._before, self._constraints) or islands < self.modes.pieces:
+            if ruled_out_at_once(self._before, self._constraints) or islands < self.modes.components:
                 any_split(self._before, self._constraints, islands, self._settings.time_limit)
             references = self._named or self._choose(islands, self._families(), self._constraints.black_start)
             if not self._allowed(references, islands):
@@ -142,7 +142,7 @@ class Splitter:
         grid = grid or self.grid
         problem = pose(grid, coherency, self._constraints)
         covered = np.isin(
-            grid.pieces[problem.node >= 0], grid.pieces[grid.machines.bus[coherency.references]]
+            grid.components[problem.node >= 0], grid.components[grid.machines.bus[coherency.references]]
         )
         return problem if len(set(problem.roots)) == problem.islands and covered.all() else None
 
@@ -198,7 +198,7 @@ class Splitter:
 
     def bound(self, cut: frozenset[int], coherency: Coherency) -> tuple[exact.Solution | None, float]:
         """The best split with the same references as `cut`, and the objective of `cut` itself."""
-        homes = self._before.opened(cut).pieces[self.grid.machines.bus[coherency.references]]
+        homes = self._before.opened(cut).components[self.grid.machines.bus[coherency.references]]
         if len(set(homes)) < len(homes):
             coherency = self.coherency_for(cut)
         problem = self.pose(coherency)
@@ -210,6 +210,6 @@ class Splitter:
 
     def coherency_for(self, cut: frozenset[int]) -> Coherency:
         """Slow coherency with one reference in each island that `cut` makes, as far as there are modes."""
-        piece, at = self._before.opened(cut).pieces, self.grid.machines.bus
+        piece, at = self._before.opened(cut).components, self.grid.machines.bus
         islands = min(len(np.unique(piece[at[self.modes.machines]])), self.modes.shapes.shape[1])
         return slow_coherency(self.modes, self._named or self._choose(islands, piece, frozenset()))

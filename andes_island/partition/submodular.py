@@ -5,7 +5,7 @@ import random
 
 import numpy as np
 
-from ..core.types import Array
+from ..domain.types import Array
 from .forest import SMALL, Forest
 from .problem import Problem
 

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from ..core.types import Array
+from ..domain.types import Array
 from .mincut import bisect, connect
 from .problem import Problem
 

@@ -1,4 +1,4 @@
 """The questions that users ask of a case: plan, run, verify, sweep, margins.
 
-In: a `Case`, settings and events. Out: an `Outcome`. Imports `defence`, `scheme` and all below them.
+In: a `Case`, settings and events. Out: an `Outcome`.
 """

@@ -8,23 +8,27 @@ from ..cases.assumed_machines import fit_ratings, with_assumed_machines
 from ..cases.case import Case
 from ..cases.loads import with_load_model, with_more_load
 from ..coherency.stiffness import Stiffness, from_network
-from ..core.assumptions import LoadModel
-from ..core.events import Alter, Event, ScaleLoad, Toggle
-from ..core.findings import Finding
-from ..core.grid import Grid
-from ..core.plan import ActionSet, as_events
-from ..core.progress import Progress
-from ..core.scenario import Scenario, events_in, resolve
-from ..core.settings import Settings
-from ..core.timeline import Timeline
+from ..domain.action_set import ActionSet
+from ..domain.assumptions import LoadModel
+from ..domain.disturbance import events_in
+from ..domain.events import Alter, Event, ScaleLoad, Toggle
+from ..domain.findings import Finding
+from ..domain.grid import Grid
+from ..domain.plan import as_events
+from ..domain.scenario import Scenario, resolve
+from ..domain.settings import Settings
+from ..domain.timeline import Timeline
 from ..errors import CaseError, InputError
 from ..partition.splitter import Splitter
-from ..simulator.extract import extract
-from ..simulator.linearise import from_state_matrix
-from ..simulator.simulation import Simulation
-from ..simulator.state import LiveGrid
-from ..simulator.stock_readers import faulty_models
-from ..simulator.system import andes_at_work, build, own_events
+from ..runtime.progress import Progress
+from ..simulation.assembly.andes_log import andes_at_work
+from ..simulation.assembly.build import build
+from ..simulation.assembly.extract import extract
+from ..simulation.assembly.stock_readers import faulty_models
+from ..simulation.events.case_events import own_events
+from ..simulation.events.live_grid import LiveGrid
+from ..simulation.linearise import from_state_matrix
+from ..simulation.simulation import Simulation
 from ..verification import audit
 from ..verification.verifier import Verifier
 

@@ -8,11 +8,11 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Self
 
-from ..core.assumptions import Variation
-from ..core.plan import Action
-from ..core.processes import CAN_FORK, Fork
+from ..domain.assumptions import Variation
+from ..domain.plan import Action
+from ..runtime.forks import CAN_FORK, Fork
 from ..verification.run import Run
-from .judge import Judge
+from .plan_verifier import PlanVerifier
 
 _Question = tuple[tuple[Action, ...], tuple[Variation, ...]]  # a plan, and the order of its variations
 _Answer = tuple[Run, list[Variation]]
@@ -22,7 +22,7 @@ logger = logging.getLogger(__name__)
 
 
 class Lookahead:
-    def __init__(self, judge: Judge, processes: int) -> None:
+    def __init__(self, judge: PlanVerifier, processes: int) -> None:
         # A fork shares the System and its tapes, which take longer to build than most plans to prove.
         if processes > 1 and not CAN_FORK:
             logger.warning("Plans are tried one at a time: doing several at once needs Linux.")
@@ -38,7 +38,7 @@ class Lookahead:
             fork.close()
 
     def prove(self, actions: Sequence[Action], upcoming: Iterator[Sequence[Action]]) -> Run:
-        """As `Judge.prove`. Only forks draw from `upcoming`, so drawing may change anything."""
+        """As `PlanVerifier.prove`. Only forks draw from `upcoming`, so drawing may change anything."""
         question = self._question(actions)
         for other in [other for other, fork in self._running.items() if fork.pipe.poll()]:
             self._collect(other)

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from ..core.assumptions import LOAD_MODELS, LoadModel, Variation
-from ..core.processes import share_out
-from ..core.progress import Deadline, OutOfTimeError, Progress
-from ..core.scenario import Scenario
-from ..core.settings import Settings
-from ..core.types import Row
+from ..domain.assumptions import LOAD_MODELS, LoadModel, Variation
+from ..domain.scenario import Scenario
+from ..domain.settings import Settings
+from ..domain.types import Row
 from ..errors import InputError
-from ..verification.criteria import voltage_limits
+from ..runtime.forks import share_out
+from ..runtime.progress import Deadline, OutOfTimeError, Progress
+from ..verification.monitors.criteria import voltage_limits
 from ..verification.run import Run
-from .judge import Judge, clearing
+from .plan_verifier import PlanVerifier, clearing
 
 # The first step, the resolution and the furthest that is tried.
 _LATE = 0.04, 0.0051  # s; as far as a horizon
@@ -72,7 +72,7 @@ def _narrow(
 
 
 class _Prober:
-    def __init__(self, judge: Judge, run: Run, progress: Progress) -> None:
+    def __init__(self, judge: PlanVerifier, run: Run, progress: Progress) -> None:
         self._judge, self._actions, self._progress = judge, run.planned, progress
 
     def verdict(self, variation: Variation, planned: bool = True, proving: bool = True) -> tuple[str, str]:
@@ -114,13 +114,13 @@ class _Prober:
         return found
 
 
-def lateness(judge: Judge, run: Run, horizon: float, progress: Progress) -> Bracket:
+def lateness(judge: PlanVerifier, run: Run, horizon: float, progress: Progress) -> Bracket:
     """How much later the stable `run`'s plan may start."""
     return _Prober(judge, run, progress).edge(Bracket(0.0), "late", (*_LATE, horizon))
 
 
 def measure(
-    judge: Judge,
+    judge: PlanVerifier,
     scenario: Scenario,
     run: Run,
     alone: Run,

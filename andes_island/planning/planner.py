@@ -6,29 +6,30 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from ..coherency.references import Coherency
-from ..core.findings import Finding
-from ..core.grid import Grid
-from ..core.plan import Action, ActionSet
-from ..core.progress import Deadline
-from ..core.scenario import Scenario
-from ..core.types import Row
-from ..defence import balance
-from ..defence.candidates import Candidate, Proposer
-from ..defence.estimate import Estimate
-from ..defence.search import Attempt, Search
-from ..defence.shortlist import Shortlist
+from ..domain.action_set import ActionSet
+from ..domain.findings import Finding
+from ..domain.grid import Grid
+from ..domain.plan import Action
+from ..domain.scenario import Scenario
+from ..domain.types import Row
 from ..partition import exact
 from ..partition.splitter import Splitter
+from ..runtime.progress import Deadline
 from ..scheme.file import Scheme
-from ..scheme.relay import Relay
+from ..scheme.logic import SchemeLogic
+from ..search import balance
+from ..search.candidates import Candidate, CandidateGenerator
+from ..search.estimate import Estimate
+from ..search.loop import Attempt, Search
+from ..search.queue import CandidateQueue
 from ..verification.audit import island_findings
 from ..verification.run import Run
 from ..verification.verdict import Verdict
 from . import margins
 from .base_case import BaseCase
-from .judge import Judge
 from .lookahead import Lookahead
 from .margins import Margins
+from .plan_verifier import PlanVerifier
 
 
 @dataclass(eq=False)
@@ -82,8 +83,8 @@ def plan(base: BaseCase, scenario: Scenario) -> Outcome:
     splitter, settings, emergency = base.splitter(scenario), scenario.settings, scenario.emergency
     outcome, candidate = Outcome(base, scenario, splitter), None
     if settings.method == "auto":
-        proposer = Proposer(emergency, splitter, splitter.count)
-        shortlist = Shortlist(emergency, splitter.count, _trusted(base))
+        proposer = CandidateGenerator(emergency, splitter, splitter.count)
+        shortlist = CandidateQueue(emergency, splitter.count, _trusted(base))
         shortlist.propose([*proposer.slow(0, thorough=False), *proposer.slow(0, thorough=True)])
         candidate = shortlist.pop(pressed=False)
     if candidate is None:
@@ -109,7 +110,7 @@ def run(
     deadline = Deadline(min(filter(None, (seconds, settings.search_time)), default=None))
     if always_split:
         splitter.coherency(splitter.count)  # bad input shows before any simulation
-    judge = Judge(base, scenario)
+    judge = PlanVerifier(base, scenario)
     no_action = _no_action(base, judge, always_split)
     outcome = Outcome(base, scenario, splitter, no_action=no_action)
     if not always_split and (no_action.verdict or not splitter.possible):
@@ -149,7 +150,7 @@ def verify(
     base: BaseCase, scenario: Scenario, actions: Sequence[Action], always_split: bool = True
 ) -> Outcome:
     """Simulate the user's own actions as they are."""
-    outcome, judge = Outcome(base, scenario, base.splitter(scenario)), Judge(base, scenario)
+    outcome, judge = Outcome(base, scenario, base.splitter(scenario)), PlanVerifier(base, scenario)
     outcome.no_action = run = _no_action(base, judge, always_split)
     if always_split or not run.verdict:
         base.progress("Simulating the plan")
@@ -159,8 +160,8 @@ def verify(
 
 def under_scheme(base: BaseCase, scenario: Scenario, scheme: Scheme) -> Outcome:
     """Simulate the disturbance with the scheme in closed loop. Nothing is searched for."""
-    outcome, judge = Outcome(base, scenario, base.splitter(scenario)), Judge(base, scenario)
-    loop = judge.prove_scheme(Relay(scheme, scenario))
+    outcome, judge = Outcome(base, scenario, base.splitter(scenario)), PlanVerifier(base, scenario)
+    loop = judge.prove_scheme(SchemeLogic(scheme, scenario))
     outcome.firings, outcome.origin = loop.firings, "scheme" if loop.firings else "no action"
     outcome.no_action = judge.prove([]) if loop.firings else loop.run
     return conclude(outcome, judge, loop.run)
@@ -175,7 +176,7 @@ def _trusted(base: BaseCase) -> Callable[[Grid], bool]:
     return sound if sound(base.grid) else lambda grid: True
 
 
-def _no_action(base: BaseCase, judge: Judge, always_split: bool) -> Run:
+def _no_action(base: BaseCase, judge: PlanVerifier, always_split: bool) -> Run:
     """Where doing nothing may be the answer, it is proved like any other plan."""
     base.progress("Simulating the disturbance with no action")
     return judge.verifier().run([]) if always_split else judge.prove([])
@@ -195,7 +196,7 @@ def _obstacles(attempts: list[Attempt]) -> str:
     return f"What stood in the way: {', '.join(f'{name} ({n} plans)' for name, n in counts.most_common())}."
 
 
-def conclude(outcome: Outcome, judge: Judge, run: Run, processes: int = 1) -> Outcome:
+def conclude(outcome: Outcome, judge: PlanVerifier, run: Run, processes: int = 1) -> Outcome:
     """Takes `run` as the answer, and measures what was asked of a plan that holds."""
     outcome.run, outcome.actions = run, run.actions
     settings, progress = outcome.scenario.settings, outcome.base.progress

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from ..core.scenario import Scenario
-from ..core.settings import Settings
-from ..core.spelling import validate
+from ..domain.scenario import Scenario
+from ..domain.settings import Settings
+from ..domain.validation import validate
 from ..errors import InputError
 from .base_case import BaseCase
 

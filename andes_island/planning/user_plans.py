@@ -3,16 +3,17 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..core.events import Event, Fault, ScaleLoad, Toggle, describe, from_record
-from ..core.grid import Grid
-from ..core.names import Names
-from ..core.plan import Action, ActionSet, Plan
-from ..core.scenario import Scenario
-from ..core.types import Row
-from ..errors import InputError, Problems
+from ..domain.action_set import ActionSet
+from ..domain.events import Event, Fault, ScaleLoad, Toggle, describe, from_record
+from ..domain.grid import Grid
+from ..domain.names import Names
+from ..domain.plan import Action, Plan
+from ..domain.scenario import Scenario
+from ..domain.types import Row
+from ..errors import ErrorCollector, InputError
 from ..scheme import file as scheme_file
 from ..scheme.file import Scheme
-from ..scheme.relay import Relay
+from ..scheme.logic import SchemeLogic
 
 
 def disturbance(grid: Grid, records: Sequence[Row]) -> list[Event]:
@@ -33,7 +34,7 @@ def disturbance(grid: Grid, records: Sequence[Row]) -> list[Event]:
 
 def from_cut(scenario: Scenario, lines: Sequence[str]) -> list[Action]:
     """Lines that the disturbance has opened already are left as they are."""
-    names, problems, grid = Names(scenario.timeline.intact), Problems(), scenario.grid
+    names, problems, grid = Names(scenario.timeline.intact), ErrorCollector(), scenario.grid
     cut: set[int] = set()
     for name in lines:
         with problems.at("cut"):
@@ -41,7 +42,7 @@ def from_cut(scenario: Scenario, lines: Sequence[str]) -> list[Action]:
     problems.raise_any()
     if not cut:
         raise InputError("The cut names no line. Write it as 1-2,3-4 or as Line_1,Line_6.")
-    if grid.opened(cut).pieces.max() == scenario.timeline.intact.pieces.max():
+    if grid.opened(cut).components.max() == scenario.timeline.intact.components.max():
         line = min(cut)
         ends = " and ".join(
             str(grid.buses.idx[bus[line]]) for bus in (grid.branches.bus1, grid.branches.bus2)
@@ -62,7 +63,7 @@ def from_plan(scenario: Scenario, plan: Plan) -> list[Action]:
 
 def read_scheme(path: Path, scenario: Scenario) -> Scheme:
     """The file's scheme, once it is known to fit the case. All its mistakes are named at once."""
-    problems = Problems()
+    problems = ErrorCollector()
     scheme = scheme_file.read(path, problems)
-    Relay(scheme, scenario, problems)
+    SchemeLogic(scheme, scenario, problems)
     return scheme

@@ -1,5 +1,4 @@
 """Results as data, text, figures, spreadsheets and pages.
 
 In: an `Outcome`. Out: the data of `result.json`, and all else from that data alone.
-Imports `planning` and all below it.
 """

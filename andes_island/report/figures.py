@@ -11,7 +11,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ..core.types import Array, Row
+from ..domain.types import Array, Row
 from .margins import bars
 from .network import CUT, DEAD, Network, colour
 

@@ -7,8 +7,8 @@ from pathlib import Path
 import jinja2
 import numpy as np
 
-from ..core.files import replacing
-from ..core.types import Row
+from ..domain.types import Row
+from ..runtime.writing import replacing
 from . import text
 from .margins import bars, margin_lines
 from .network import COLOURS, CUT, DEAD, Network

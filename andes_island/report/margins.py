@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ..core.types import Row
+from ..domain.types import Row
 
 # Each with its label, and the factor to its unit.
 BRACKETS = {

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ..core.types import Array, Row
+from ..domain.types import Array, Row
 
 # Okabe and Ito's palette, which readers with colour blindness can tell apart. Dead buses are grey.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#8C6D31", "#5E3C99", "#B5B500")

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ..core.events import last_time, to_record
-from ..core.grid import Grid
-from ..core.plan import Action, Plan, as_events
-from ..core.types import Array, Row
-from ..defence.search import Attempt
+from ..domain.events import last_time, to_record
+from ..domain.grid import Grid
+from ..domain.plan import Action, Plan, as_events
+from ..domain.types import Array, Row
 from ..planning.planner import Outcome
-from ..simulator.export import Script, needed_models
+from ..search.loop import Attempt
+from ..simulation.export import Script, needed_models
 from ..verification.run import Run
 from ..verification.verdict import LOGIC_VERSION
 from .result_file import FORMAT, complete

@@ -6,13 +6,13 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict
 
-from ..core.events import from_record
-from ..core.files import is_folder, read_json
-from ..core.findings import Finding
-from ..core.plan import Action, Plan
-from ..core.spelling import validate
-from ..core.types import Idx, Row
+from ..domain.events import from_record
+from ..domain.findings import Finding
+from ..domain.plan import Action, Plan
+from ..domain.types import Idx, Row
+from ..domain.validation import validate
 from ..errors import InputError, NewerFormatError
+from ..runtime.reading import is_folder, read_json
 from ..verification.verdict import Status, Violation
 
 FORMAT = 1

@@ -5,10 +5,10 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from ..core.files import replacing, writable_folder, write_text
-from ..core.processes import share_out
-from ..core.types import Row
-from ..simulator.export import Script, islanded_json
+from ..domain.types import Row
+from ..runtime.forks import share_out
+from ..runtime.writing import replacing, writable_folder, write_text
+from ..simulation.export import Script, islanded_json
 from . import result_file
 from .html import write_report
 

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from ..core.types import Row
+from ..domain.types import Row
 from .figures import dots
 from .network import CUT, Network, colour
 

@@ -5,7 +5,7 @@ import io
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..core.types import Row
+from ..domain.types import Row
 from .html import write_page
 from .table import scheme_scores
 

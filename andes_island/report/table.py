@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from ..core.files import replacing
-from ..core.types import Row
+from ..domain.types import Row
+from ..runtime.writing import replacing
 
 OUTCOMES = ("stable alone", "rescued", "not rescued", "inconclusive", "error", "false trip")
 

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
-from ..core.events import describe, from_record
-from ..core.findings import listed
-from ..core.plan import Action
-from ..core.types import Row
+from ..domain.events import describe, from_record
+from ..domain.findings import listed
+from ..domain.plan import Action
+from ..domain.types import Row
 from .margins import margin_lines
 from .table import OUTCOMES, scheme_scores
 

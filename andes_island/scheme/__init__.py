@@ -1,5 +1,4 @@
-"""Fixed actions fired by measurements: the file, its triggers, the closed loop, and fitting one.
+"""A remedial action scheme: its file, its measurements, its logic and the closed loop.
 
-In: a `Scheme` and simulated measurements. Out: the actions that fire.
-Imports `verification` and all below it.
+In: a `Scheme` and simulated measurements. Out: the actions that it takes.
 """

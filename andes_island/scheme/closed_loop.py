@@ -9,13 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.grid import Grid
-from ..core.plan import Action, ActionSet, as_events
-from ..core.types import Row
+from ..domain.action_set import ActionSet
+from ..domain.grid import Grid
+from ..domain.plan import Action, as_events
+from ..domain.types import Row
 from ..verification.run import Run
 from ..verification.verifier import Verifier
+from .logic import SchemeLogic
 from .measurements import Recorder
-from .relay import Relay
 
 LINGER = 1.5  # s after a failure in which a trigger may still come
 
@@ -26,7 +27,7 @@ class LoopRun:
     firings: list[Row]  # the stage, when it triggered, and when it acted
 
 
-def run_scheme(verifier: Verifier, relay: Relay, late: float = 0.0, settle: bool = True) -> LoopRun:
+def run_scheme(verifier: Verifier, relay: SchemeLogic, late: float = 0.0, settle: bool = True) -> LoopRun:
     """`late` adds to the scheme's latency."""
     scheme, timeline = relay.scheme, verifier.timeline
     fired: dict[int, int] = {}

@@ -9,9 +9,18 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from ..core.files import read_toml
-from ..core.spelling import Name, NameList, Strict, Word, as_list, plain_keys, salvage, validate
-from ..errors import InputError, NewerFormatError, Problems
+from ..domain.validation import (
+    Name,
+    NameList,
+    Strict,
+    Word,
+    as_list,
+    plain_keys,
+    validate,
+    validate_partially,
+)
+from ..errors import ErrorCollector, InputError, NewerFormatError
+from ..runtime.reading import read_toml
 
 FORMAT = 1
 MOST_STAGES = 100
@@ -98,7 +107,7 @@ class Scheme(Strict):
     stage: tuple[Stage, ...] = ()
 
 
-def read(path: Path, problems: Problems) -> Scheme:
+def read(path: Path, problems: ErrorCollector) -> Scheme:
     """Mistakes go to `problems`, and what is sound is returned, so that its names can be checked too."""
     content = plain_keys(read_toml(path))
     version = content.pop("format", None)
@@ -112,12 +121,12 @@ def read(path: Path, problems: Problems) -> Scheme:
     if len(tables) > MOST_STAGES:
         raise InputError(f"{path.name} has {len(tables)} stages, over the limit of {MOST_STAGES}.")
     with problems.within(path.name) as inner:
-        scheme = salvage(Scheme, content, inner) or Scheme()
+        scheme = validate_partially(Scheme, content, inner) or Scheme()
         stages = [_stage(table, number, inner) for number, table in enumerate(tables, 1)]
     return scheme.model_copy(update={"stage": tuple(stages)})
 
 
-def _stage(table: Any, number: int, problems: Problems) -> Stage:
+def _stage(table: Any, number: int, problems: ErrorCollector) -> Stage:
     with problems.within(f"stage {number}") as inner:
         table, conditions = dict(table) if isinstance(table, Mapping) else {}, []
         if not (given := as_list(table.pop("when", ()))):
@@ -128,7 +137,7 @@ def _stage(table: Any, number: int, problems: Problems) -> Stage:
         if not any(table.get(key) for key in ("open", "trip", "shed", "set_points")):
             inner.add("It does nothing. Give it open, trip, shed or set_points.")
         stand_in = {"when": [{"line": "-", "state": "open"}]}
-        stage = salvage(Stage, table | stand_in, inner) or Stage.model_validate(stand_in)
+        stage = validate_partially(Stage, table | stand_in, inner) or Stage.model_validate(stand_in)
     return stage.model_copy(update={"when": tuple(conditions), "name": stage.name or str(number)})
 
 

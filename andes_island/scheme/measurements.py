@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.types import Array
-from ..simulator.simulation import Samples
+from ..domain.types import Array
+from ..simulation.simulation import Samples
 
 _FILTER = 5  # samples in the median of an angle's rate, which drops the jump that switching makes
 

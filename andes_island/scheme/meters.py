@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.events import Event, moments
-from ..core.grid import Grid
-from ..core.timeline import Timeline
-from ..core.types import Array
+from ..domain.events import Event, moments
+from ..domain.grid import Grid
+from ..domain.timeline import Timeline
+from ..domain.types import Array
 from ..errors import InputError
 from .measurements import Phasors, rate_of
 

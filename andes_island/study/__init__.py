@@ -1,4 +1,4 @@
-"""Many contingencies: study files, worker processes, the results folder, and designing a scheme.
+"""Many contingencies: study files, contingency lists, and the folder of results.
 
-In: a study file. Out: a folder of results. Imports `report` and all below it.
+In: a study file. Out: a folder of results.
 """

@@ -9,20 +9,20 @@ from pathlib import Path
 from typing import Any
 
 from ..cases.case import Case
-from ..core.events import Event
-from ..core.files import read_toml
-from ..core.grid import Grid
-from ..core.names import Names, suggest
-from ..core.plan import Plan
-from ..core.scenario import check_tripped_once
-from ..core.settings import Settings
-from ..core.spelling import plain_keys, salvage, validate
-from ..errors import InputError, Problems
+from ..domain.disturbance import check_tripped_once
+from ..domain.events import Event
+from ..domain.grid import Grid
+from ..domain.names import Names, suggest
+from ..domain.plan import Plan
+from ..domain.settings import Settings
+from ..domain.validation import plain_keys, validate, validate_partially
+from ..errors import ErrorCollector, InputError
 from ..planning import user_plans
 from ..planning.base_case import BaseCase
 from ..report import result_file
+from ..runtime.reading import read_toml
 from ..scheme.file import Scheme
-from ..simulator.load import load, locate
+from ..simulation.assembly.case_files import load, locate
 from .lists import Placed, read_list
 from .sweeps import expand
 from .tables import MAX_CONTINGENCIES, Design, Entry, Header, Sweep, events_of
@@ -64,7 +64,7 @@ class Study:
 def read_study(source: Path | Mapping[str, Any]) -> Study:
     """Paths in a file are relative to it; in a mapping, to the working directory."""
     content, folder = (read_toml(source), source.parent) if isinstance(source, Path) else (source, Path())
-    problems = Problems()
+    problems = ErrorCollector()
     header, settings = _top_level(plain_keys(content), problems)
     base = None
     with problems.at("case"):
@@ -103,7 +103,7 @@ def read_study(source: Path | Mapping[str, Any]) -> Study:
             quiet = base.scenario(settings.model_copy(update={"case_events": False}))
             scheme = user_plans.read_scheme(folder / header.scheme, quiet)
     with problems.within("design") as inner:
-        design = salvage(Design, header.design or {}, inner) or design
+        design = validate_partially(Design, header.design or {}, inner) or design
         for bus in design.buses:
             with inner.at("buses"):
                 Names(base.grid).bus(bus)
@@ -136,7 +136,7 @@ def read_study(source: Path | Mapping[str, Any]) -> Study:
     )
 
 
-def _top_level(content: dict[str, Any], problems: Problems) -> tuple[Header | None, Settings]:
+def _top_level(content: dict[str, Any], problems: ErrorCollector) -> tuple[Header | None, Settings]:
     """Wrong values are left at their defaults, so that the rest of the file can still be checked."""
     for section in _SECTIONS:
         if isinstance(content.get(section), dict):
@@ -152,12 +152,16 @@ def _top_level(content: dict[str, Any], problems: Problems) -> tuple[Header | No
     values = {
         key: content[key] for key in content if key in Settings.model_fields and key not in ("fault", "trip")
     }
-    settings = salvage(Settings, values, problems) or Settings()
-    header = salvage(Header, {key: content[key] for key in content if key in Header.model_fields}, problems)
+    settings = validate_partially(Settings, values, problems) or Settings()
+    header = validate_partially(
+        Header, {key: content[key] for key in content if key in Header.model_fields}, problems
+    )
     return header, settings.model_copy(update={"margins": bool(settings.margins)})
 
 
-def _contingencies(header: Header, folder: Path, base: BaseCase, problems: Problems) -> Iterator[Contingency]:
+def _contingencies(
+    header: Header, folder: Path, base: BaseCase, problems: ErrorCollector
+) -> Iterator[Contingency]:
     grid, names = base.grid, Names(base.grid)
     listed: list[tuple[str, list[Placed]]] = []
     for number, table in enumerate(header.contingency, 1):

@@ -9,13 +9,14 @@ from pathlib import Path
 
 import filelock
 
-from ..core.files import check_spellable, write_text
-from ..core.types import Row
+from ..domain.types import Row
 from ..errors import InputError, NewerFormatError
 from ..report import result_file
+from ..runtime.reading import check_spellable
+from ..runtime.writing import write_text
 from ..verification.verdict import LOGIC_VERSION
 from .file import Contingency
-from .job import task
+from .tasks import task
 
 _STALE = ".stale"
 

@@ -7,9 +7,9 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from ..core.files import check_workbook, read_text
-from ..core.names import suggest
-from ..errors import InputError, Problems
+from ..domain.names import suggest
+from ..errors import ErrorCollector, InputError
+from ..runtime.reading import check_workbook, read_text
 from .tables import MAX_CONTINGENCIES
 
 _NUMBERS = ("at", "clear", "xf", "rf", "scale", "mw")
@@ -22,7 +22,7 @@ Cells = list[str]
 Placed = tuple[str, dict[str, Any]]
 
 
-def read_list(path: Path, problems: Problems) -> dict[str, list[Placed]]:
+def read_list(path: Path, problems: ErrorCollector) -> dict[str, list[Placed]]:
     """Each contingency's event tables, with their places. Rows of one name make one contingency."""
     if path.suffix.lower() not in (".csv", ".tsv", ".txt", ".xlsx"):
         raise InputError(f"{path.name} is not a kind of list that can be read. Save it as CSV or xlsx.")

@@ -2,67 +2,23 @@
 
 import logging
 import os
-import sys
 from collections.abc import Iterator, Mapping
 from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from tqdm import tqdm
 
-from ..core.files import writable_folder
-from ..core.processes import process_count
-from ..core.types import Row
+from ..domain.types import Row
+from ..parallel.workers import Workers
 from ..report.html import write_report
 from ..report.table import write_csv
-from . import backends, job
+from ..runtime.writing import writable_folder
 from .file import Study, read_study
 from .folder import Folder
-from .process import WorkerProcess
+from .tasks import shared_input, task
 
 logger = logging.getLogger(__name__)
-
-
-class Workers:
-    """Local processes or a Dask cluster, with a progress bar.
-
-    The processes live until `close`, since a design asks many times and a start takes seconds.
-    """
-
-    def __init__(self, ncpu: int | None, scheduler: str | None, progress: bool | None) -> None:
-        self._processes, self._scheduler = process_count(ncpu), scheduler
-        self._shown = sys.stderr.isatty() if progress is None else progress
-        self._local: list[WorkerProcess] = []
-
-    def close(self) -> None:
-        while self._local:
-            self._local.pop().close()
-
-    def answers(
-        self, study: Study, tasks: backends.Tasks, total: int, missing: int, doing: str | None = None
-    ) -> backends.Answers:
-        shared_input = job.shared_input(study)
-        if self._scheduler and missing:
-            answers = backends.cluster(shared_input, tasks, study.timeout, self._scheduler)
-        else:
-            if not self._local or self._local[0].shared_input != shared_input:
-                self.close()
-                self._local = [WorkerProcess(shared_input) for _ in range(self._processes)]
-            answers = backends.local(self._local[: max(missing, 1)], tasks, study.timeout)
-        bar = tqdm(
-            desc=doing,
-            total=total,
-            initial=total - missing,
-            unit="contingency",
-            smoothing=0.05,
-            mininterval=0.2 if sys.stderr.isatty() else 30,
-            disable=not self._shown,
-        )
-        with closing(answers), bar:
-            for answer in answers:
-                yield answer
-                bar.update()
 
 
 def default_folder(study: str | os.PathLike[str]) -> Path:
@@ -100,7 +56,7 @@ def run_study(
     workers = Workers(ncpu, scheduler, progress)
     content = read_study(study if isinstance(study, Mapping) else Path(study))
     path = output or default_folder(content.case.name if isinstance(study, Mapping) else study)
-    folder = Folder(writable_folder(path), job.shared_input(content))
+    folder = Folder(writable_folder(path), shared_input(content))
     with folder.locked(), closing(workers):
         return complete(content, folder, workers, "report.html")
 
@@ -118,8 +74,8 @@ def complete(study: Study, folder: Folder, workers: Workers, page: str) -> pd.Da
         logger.warning("Moved %d stale or failed result(s) to %s.", stale, folder.path / ".stale")
     missing = done.count(False)
     logger.info("%d contingencies: %d done already, %d to run.", len(done), len(done) - missing, missing)
-    tasks = ((number, job.task(c)) for number, c in enumerate(contingencies) if not done[number])
-    with closing(workers.answers(study, tasks, len(done), missing)) as answers:
+    tasks = ((number, task(c)) for number, c in enumerate(contingencies) if not done[number])
+    with closing(workers.answers(shared_input(study), study.timeout, tasks, len(done), missing)) as answers:
         for number, answer in answers:
             answer["result"] |= {"case": study.case.name, "settings": study.settings.model_dump(mode="json")}
             folder.write(contingencies[number], answer)

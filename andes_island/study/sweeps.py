@@ -6,11 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..core.events import Event, Toggle
-from ..core.grid import Grid
-from ..core.names import Names, canonical, suggest
-from ..core.scenario import check_time, fault_event
-from ..core.types import Array
+from ..domain.disturbance import check_time, fault_event
+from ..domain.events import Event, Toggle
+from ..domain.grid import Grid
+from ..domain.names import Names, canonical, suggest
+from ..domain.types import Array
 from ..errors import InputError
 from .tables import MAX_CONTINGENCIES, Sweep
 

@@ -4,11 +4,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from ..core.events import Event, ScaleLoad, Toggle
-from ..core.grid import Grid
-from ..core.names import Names
-from ..core.scenario import check_time, fault_event, trip_event
-from ..core.spelling import Name, NameList, Strict, Word, as_list, validate
+from ..domain.disturbance import check_time, fault_event, trip_event
+from ..domain.events import Event, ScaleLoad, Toggle
+from ..domain.grid import Grid
+from ..domain.names import Names
+from ..domain.validation import Name, NameList, Strict, Word, as_list, validate
 from ..errors import InputError
 
 MAX_CONTINGENCIES = 100_000

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..cases.case import INFINITE_M, Case, Gap
-from ..core.findings import Finding, listed
-from ..core.grid import Grid
-from ..core.progress import Progress
-from ..core.types import Idx, System
-from ..simulator.roles import role_of
-from ..simulator.simulation import NoAnswerError, Simulation
-from ..simulator.start import restless, widened
+from ..domain.findings import Finding, listed
+from ..domain.grid import Grid
+from ..domain.types import Idx, System
+from ..runtime.progress import Progress
+from ..simulation.assembly.initial_state import restless, widened
+from ..simulation.assembly.model_roles import role_of
+from ..simulation.simulation import NoAnswerError, Simulation
 
 # An undisturbed run may move by about a tenth of what would matter to the default criteria.
 _DRIFT_HZ, _DRIFT_PU, _DRIFT_DEGREES = 0.02, 0.01, 5.0

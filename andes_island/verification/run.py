@@ -6,16 +6,16 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..coherency.swing import heading
-from ..core.grid import Grid
-from ..core.plan import Action, as_events
-from ..core.progress import Deadline
-from ..core.settings import Settings
-from ..core.types import Array
-from ..simulator.simulation import NoAnswerError, Samples, Simulation
-from . import settling
-from .criteria import Monitor, Traces
-from .protection import Protection
-from .relays import Relays
+from ..domain.grid import Grid
+from ..domain.plan import Action, as_events
+from ..domain.settings import Settings
+from ..domain.types import Array
+from ..runtime.progress import Deadline
+from ..simulation.simulation import NoAnswerError, Samples, Simulation
+from .monitors import settling
+from .monitors.criteria import IslandMonitor, Traces
+from .monitors.ride_through import RideThroughMonitor
+from .ufls import UflsStages
 from .verdict import Verdict, Violation
 
 # How long a run goes on once it has failed, in s, to show by how much and which machines part.
@@ -76,15 +76,17 @@ class Course:
     give_up: float = np.inf
     failure: str | None = None  # of the solver
 
-    def begin(self, lead_in: list[Samples], start: float, last_event: float, protection: Protection) -> None:
+    def begin(
+        self, lead_in: list[Samples], start: float, last_event: float, protection: RideThroughMonitor
+    ) -> None:
         grid, settings = self.grid, self.settings
         self._monitor, self._protection, self._start = (
-            Monitor(grid, settings, lead_in[0], start),
+            IslandMonitor(grid, settings, lead_in[0], start),
             protection,
             start,
         )
         self._settling = settling.Settling(grid, settings, last_event)
-        self._relays = Relays(settings.relays, grid, self.may_shed) if settings.relays else None
+        self._relays = UflsStages(settings.relays, grid, self.may_shed) if settings.relays else None
         for samples in lead_in:
             self._feed(samples)
 

@@ -3,15 +3,15 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from ..core.events import last_time
-from ..core.plan import Action, as_events
-from ..core.progress import Deadline
-from ..core.settings import Settings
-from ..core.timeline import Timeline, stranded
-from ..core.types import Array
-from ..simulator.simulation import EVENT_MARGIN, NoAnswerError, Position, Samples, Simulation
-from .criteria import dead_loads
-from .protection import Protection
+from ..domain.events import last_time
+from ..domain.plan import Action, as_events
+from ..domain.settings import Settings
+from ..domain.timeline import Timeline, stranded
+from ..domain.types import Array
+from ..runtime.progress import Deadline
+from ..simulation.simulation import EVENT_MARGIN, NoAnswerError, Position, Samples, Simulation
+from .monitors.criteria import dead_loads
+from .monitors.ride_through import RideThroughMonitor
 from .run import AFTER_OTHER_FAILURE, Course, Run
 
 _UNJUDGED = 0.5  # s
@@ -59,7 +59,7 @@ class Verifier:
         course = Course(
             simulation, grid, settings, self._may_shed, list(actions), self.deadline, watch, linger
         )
-        course.begin(samples, start, begins, Protection(grid, settings, timeline.disturbance))
+        course.begin(samples, start, begins, RideThroughMonitor(grid, settings, timeline.disturbance))
         if dead := dead_loads(grid, timeline.grid, settings, first):
             course.give_up = first + AFTER_OTHER_FAILURE
             course.actions += stranded(grid, timeline.grid, first)

@@ -10,8 +10,8 @@ import pytest
 import andes_island
 from andes_island import CaseError
 from andes_island.cases import matpower
-from andes_island.core.files import read_text
-from andes_island.simulator.load import load
+from andes_island.runtime.reading import read_text
+from andes_island.simulation.assembly.case_files import load
 
 from ..conftest import DATA
 

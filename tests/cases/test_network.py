@@ -8,7 +8,7 @@ from pypower.api import ppoption, runpf
 
 import andes_island
 from andes_island.planning.base_case import BaseCase
-from andes_island.simulator.load import load
+from andes_island.simulation.assembly.case_files import load
 
 from .writing import network, raw_text, rawx_text
 

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from andes_island.cases.psse.data_sheets import SHEETS
-from andes_island.core.events import Fault
-from andes_island.models.catalogue import OURS, is_ours
+from andes_island.domain.events import Fault
+from andes_island.models.registry import OURS, is_ours
 from andes_island.planning.base_case import BaseCase
-from andes_island.simulator.load import load
+from andes_island.simulation.assembly.case_files import load
 
 from . import literal
 

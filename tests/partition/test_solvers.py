@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize
 
 from andes_island import ConstraintError
-from andes_island.core.constraints import Constraints
+from andes_island.domain.constraints import Constraints
 from andes_island.partition import exact, submodular
 from andes_island.partition.feasibility import any_split
 from andes_island.partition.forest import Forest
@@ -91,7 +91,7 @@ def test_restarts_repeat_and_never_do_worse(seed, count):
 def test_a_large_graph_gets_connected_islands():
     grid, coherency = random_grid(0, 3000, 3, extra=800)
     problem = pose(grid, coherency, Constraints())
-    pieces = grid.opened(problem.cut(grid, submodular.solve(problem, 1e-6, 1e-6, 5, 0))).pieces
+    pieces = grid.opened(problem.cut(grid, submodular.solve(problem, 1e-6, 1e-6, 5, 0))).components
     assert pieces.max() == 2 and len(set(pieces[problem.roots])) == 3
 
 
@@ -149,7 +149,7 @@ def test_only_the_constraints_that_conflict_are_named():
 def test_bounded_imbalance_equals_its_quadratic_programme(seed):
     grid, coherency = random_grid(seed, 8, 2)
     cut = next(every_split(grid, grid.machines.bus[:2].tolist()))
-    demand, piece = grid.buses.demand.real, grid.opened(cut).pieces
+    demand, piece = grid.buses.demand.real, grid.opened(cut).components
     capacity = np.bincount(grid.machines.bus, grid.machines.p_max, grid.size)
     bounds = list(zip(np.minimum(-capacity, demand), np.maximum(demand, 0), strict=True))
     balanced = {"type": "eq", "fun": lambda b: np.bincount(piece, b)}
@@ -171,5 +171,5 @@ def test_a_price_on_lines_never_leaves_the_priced_objective_higher(seed, cost):
         score(grid, cut, coherency, 1e-7, Weights(1, 1, 1))["J"] + cost * len(cut)
         for cut in (problem.cut(grid, labels) for labels in (start, found))
     )
-    assert after <= before + 1e-12 and grid.opened(problem.cut(grid, found)).pieces.max() == 2
+    assert after <= before + 1e-12 and grid.opened(problem.cut(grid, found)).components.max() == 2
     assert priced_j(problem, found, 1e-7, cost * problem.lines) == pytest.approx(after)

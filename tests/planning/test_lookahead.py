@@ -5,9 +5,9 @@ import os
 
 import pytest
 
-from andes_island.core.settings import Settings
+from andes_island.domain.settings import Settings
 from andes_island.planning import planner
-from andes_island.planning.judge import Judge
+from andes_island.planning.plan_verifier import PlanVerifier
 from andes_island.report.result_data import result_data
 
 FAULT = {"fault": "14@0.1:0.4:0.002", "trip": "Line_8@0.4", "budget": 8}
@@ -16,8 +16,10 @@ FAULT = {"fault": "14@0.1:0.4:0.002", "trip": "Line_8@0.4", "budget": 8}
 @pytest.fixture
 def proved_here(monkeypatch):
     """A fork adds only to its own copy."""
-    plans, prove = [], Judge.prove
-    monkeypatch.setattr(Judge, "prove", lambda judge, actions: plans.append(actions) or prove(judge, actions))
+    plans, prove = [], PlanVerifier.prove
+    monkeypatch.setattr(
+        PlanVerifier, "prove", lambda judge, actions: plans.append(actions) or prove(judge, actions)
+    )
     return plans
 
 
@@ -39,10 +41,12 @@ def test_the_margins_are_the_same_for_any_number_of_processes(base_of):
 
 
 def test_a_process_that_dies_costs_only_time(base_of, monkeypatch):
-    base, search, prove = base_of("ieee39_full"), os.getpid(), Judge.prove
+    base, search, prove = base_of("ieee39_full"), os.getpid(), PlanVerifier.prove
     scenario = base.scenario(Settings(**FAULT))
     expected = result_data(planner.run(base, scenario))
-    monkeypatch.setattr(Judge, "prove", lambda *args: prove(*args) if os.getpid() == search else os._exit(9))
+    monkeypatch.setattr(
+        PlanVerifier, "prove", lambda *args: prove(*args) if os.getpid() == search else os._exit(9)
+    )
     assert result_data(planner.run(base, scenario, processes=2)) == expected
 
 

@@ -7,12 +7,12 @@ import pytest
 
 import andes_island
 from andes_island import InputError
-from andes_island.core.assumptions import LoadModel
-from andes_island.core.events import Fault, ScaleLoad
-from andes_island.core.settings import Settings
+from andes_island.domain.assumptions import LoadModel
+from andes_island.domain.events import Fault, ScaleLoad
+from andes_island.domain.settings import Settings
 from andes_island.planning.base_case import BaseCase
-from andes_island.planning.judge import Judge
-from andes_island.simulator.export import islanded_json
+from andes_island.planning.plan_verifier import PlanVerifier
+from andes_island.simulation.export import islanded_json
 
 from ..replay import replay
 
@@ -138,14 +138,14 @@ def test_a_search_out_of_time_gives_its_best_so_far():
 
 
 def test_an_interrupt_keeps_what_was_found(cli, monkeypatch):
-    prove, calls = Judge.prove, iter([True])
+    prove, calls = PlanVerifier.prove, iter([True])
 
     def interrupted(judge, actions):
         if next(calls, False):
             return prove(judge, actions)
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(Judge, "prove", interrupted)
+    monkeypatch.setattr(PlanVerifier, "prove", interrupted)
     assert (
         cli("run", "ieee39_full", "--fault", "14@0.1:0.4:0.002", "--trip", "4-14@0.4", "-o", "out")[0] == 130
     )

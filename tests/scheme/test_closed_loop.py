@@ -8,12 +8,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from andes_island import InputError, Result, run_study
-from andes_island.core.settings import Settings
-from andes_island.errors import Problems
+from andes_island.domain.settings import Settings
+from andes_island.errors import ErrorCollector
 from andes_island.planning import planner, user_plans
 from andes_island.scheme import file as scheme_file
+from andes_island.scheme.logic import SchemeLogic
 from andes_island.scheme.measurements import Recorder
-from andes_island.scheme.relay import Relay
 
 from ..replay import replay
 
@@ -82,7 +82,7 @@ def test_a_trigger_cannot_see_the_future(base_of):
     seen = []
     for clear in (0.5, 0.6):  # the same until 0.5 s
         scenario = base.scenario(Settings(fault=f"14@0.1:{clear}:0.002", trip=f"4-14@{clear}"))
-        relay = Relay(user_plans.read_scheme(Path("scheme.toml"), scenario), scenario)
+        relay = SchemeLogic(user_plans.read_scheme(Path("scheme.toml"), scenario), scenario)
         recorder = Recorder(relay.meters.buses, 60)
         base.verifier(scenario).run([], watch=recorder.feed)
         readings = relay.meters.read(recorder.phasors(), scenario.timeline, scenario.timeline.events)
@@ -178,7 +178,7 @@ def test_a_scheme_comes_back_from_its_file(tmp_path_factory, name, level):
     scheme, path, problems = (
         scheme_file.Scheme(stage=[stage]),
         tmp_path_factory.mktemp("s") / "s.toml",
-        Problems(),
+        ErrorCollector(),
     )
     path.write_text(scheme_file.dumps(scheme, {name: f"{name}\n[[stage]]"}), encoding="utf-8")
     assert scheme_file.read(path, problems) == scheme

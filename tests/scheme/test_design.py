@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from andes_island import InputError, design_scheme
-from andes_island.scheme import selection
+from andes_island.design import selection
 
 from ..conftest import workers_of
 
@@ -42,13 +42,13 @@ def test_the_cover_is_the_best_of_all(seed, most):
 def test_the_stage_that_fires_first_must_be_the_right_one():
     # The first trigger is the quickest on both faults, but no action set rescues both.
     firing = np.array([[0.1, 0.1], [0.2, np.inf], [0.3, 0.25]])
-    evidence = selection.Evidence(firing, np.array([[0.3, -np.inf], [-np.inf, 0.3]]), np.zeros(2))
+    evidence = selection.CoverageTable(firing, np.array([[0.3, -np.inf], [-np.inf, 0.3]]), np.zeros(2))
     assert sorted(selection.select(evidence, 2)) == [(1, 0), (2, 1)]
 
 
 def test_a_wrong_stage_that_wins_the_real_race_gets_a_slower_trigger():
     firing = np.array([[0.1, 0.21], [0.2, np.inf], [np.inf, 0.2]])
-    evidence = selection.Evidence(firing, np.array([[0.3, -np.inf], [-np.inf, 0.3]]), np.zeros(2))
+    evidence = selection.CoverageTable(firing, np.array([[0.3, -np.inf], [-np.inf, 0.3]]), np.zeros(2))
     stages = selection.select(evidence, 2)
     assert sorted(stages) == [(0, 0), (2, 1)]
     evidence.refute((0, 0), fault=1, fired=0.19, slipped=True)
@@ -57,7 +57,7 @@ def test_a_wrong_stage_that_wins_the_real_race_gets_a_slower_trigger():
 
 def test_coverage_drops_the_least_useful_stage_first():
     own = np.array([[1, 0, 0, 0, 0, 0], [0, 1, 1, 1, 0, 0], [0, 0, 0, 0, 1, 1]], bool)
-    evidence = selection.Evidence(np.where(own, 0.1, np.inf), np.where(own, 0.3, -np.inf), np.zeros(3))
+    evidence = selection.CoverageTable(np.where(own, 0.1, np.inf), np.where(own, 0.3, -np.inf), np.zeros(3))
     assert selection.coverage(evidence, selection.select(evidence, 4), 4) == [3 / 6, 5 / 6, 1, 1]
 
 

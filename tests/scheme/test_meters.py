@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from andes_island.core.settings import Settings
+from andes_island.domain.settings import Settings
 from andes_island.scheme.measurements import Recorder
 from andes_island.scheme.meters import Meters
 

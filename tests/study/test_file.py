@@ -8,9 +8,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from andes_island import InputError
-from andes_island.core.events import Fault, ScaleLoad, Toggle
-from andes_island.core.names import canonical
-from andes_island.errors import Problems
+from andes_island.domain.events import Fault, ScaleLoad, Toggle
+from andes_island.domain.names import canonical
+from andes_island.errors import ErrorCollector
 from andes_island.study.file import Contingency, read_study
 from andes_island.study.lists import read_list
 
@@ -25,7 +25,7 @@ def events(**content):
 
 
 def tables(path):
-    problems = Problems()
+    problems = ErrorCollector()
     found = read_list(Path(path), problems)
     problems.raise_any()
     plain = lambda value: canonical(value) if isinstance(value, str) else value  # noqa: E731
@@ -182,4 +182,4 @@ def test_no_name_leads_outside_the_folder(name):
 
 def test_a_totals_row_is_no_contingency():
     Path("list.csv").write_text("name,load,at,mw\na,PQ_1,0.1,5\nb,PQ_2,0.1,7\nTotal,,,12\n")
-    assert list(read_list(Path("list.csv"), Problems())) == ["a", "b"]
+    assert list(read_list(Path("list.csv"), ErrorCollector())) == ["a", "b"]

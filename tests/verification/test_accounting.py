@@ -11,14 +11,15 @@ from hypothesis import strategies as st
 
 import andes_island
 from andes_island import InputError
-from andes_island.core.events import Alter, ScaleLoad, Toggle
-from andes_island.core.plan import ActionSet
-from andes_island.core.settings import Settings
+from andes_island.domain.action_set import ActionSet
+from andes_island.domain.events import Alter, ScaleLoad, Toggle
+from andes_island.domain.settings import Settings
 from andes_island.planning import planner
 from andes_island.planning.base_case import BaseCase
 from andes_island.report.result_data import result_data
-from andes_island.simulator import roles
-from andes_island.simulator.system import capture, new_system
+from andes_island.simulation.assembly import model_roles
+from andes_island.simulation.assembly.build import new_system
+from andes_island.simulation.assembly.capture import capture
 
 SHORT_LINE = {"bus1": 7, "r": 0.001, "x": 0.01, "Vn1": 230, "Vn2": 230}
 
@@ -48,9 +49,9 @@ def run_until(system, t):
 
 def test_every_model_of_andes_has_its_part():
     system = new_system(listed=True)
-    assert set(system.models) == set(roles.ROLES)
-    injecting = {name for name, model in system.models.items() if roles.bus_variables(model, "a")}
-    assert {roles.ROLES[name] for name in injecting - {"Fault"}} == {
+    assert set(system.models) == set(model_roles.ROLES)
+    injecting = {name for name, model in system.models.items() if model_roles.bus_variables(model, "a")}
+    assert {model_roles.ROLES[name] for name in injecting - {"Fault"}} == {
         "machine",
         "plant",
         "load",
@@ -67,7 +68,7 @@ def test_a_model_that_is_not_known_makes_the_verdict_inconclusive():
             Model.__init__(self, system, config)
             self.a = ExtAlgeb(model="Bus", src="a", indexer=self.bus, e_str="1")
 
-    assert roles.role_of(Furnace(None, None)) is None
+    assert model_roles.role_of(Furnace(None, None)) is None
     case = capture(kundur()).with_rows("Furnace", [{"idx": 1, "u": 1, "bus": 7}])
     base = BaseCase(case)
     verdict = planner.run(base, base.scenario(Settings(margins=False)), always_split=False).verdict

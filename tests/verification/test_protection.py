@@ -1,10 +1,10 @@
-"""Protection against a literal walk through the samples."""
+"""Ride-through criteria against a literal walk through the samples."""
 
 import numpy as np
 import pytest
 
 from andes_island import InputError
-from andes_island.core.settings import Settings
+from andes_island.domain.settings import Settings
 
 
 def watched(base, **settings):

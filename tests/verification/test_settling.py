@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from andes_island.core.events import Fault, Toggle
-from andes_island.core.plan import ActionSet
-from andes_island.core.settings import Settings
-from andes_island.verification.settling import Settling
+from andes_island.domain.action_set import ActionSet
+from andes_island.domain.events import Fault, Toggle
+from andes_island.domain.settings import Settings
+from andes_island.verification.monitors.settling import Settling
 
 
 def doubt(grid, until, swing=lambda t: 0 * t, hertz=lambda t: 60 + 0 * t, sag=lambda t: 0 * t):

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from ...core.findings import Finding, listed
-from ...core.names import STEP_UP
+from ...domain.findings import Finding, listed
+from ...domain.names import STEP_UP
 from ...errors import CaseError
 from ..case import Case
 from ..network import Network, Source

@@ -6,7 +6,7 @@ A stored solution fixes their power. The schedules worked out here serve where t
 import math
 from collections.abc import Iterator
 
-from ...core.findings import Finding, listed
+from ...domain.findings import Finding, listed
 from ..network import Network, Source
 from .records import Bridge, DcLink, Facts, InductionMachine, Raw
 

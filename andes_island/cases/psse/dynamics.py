@@ -5,11 +5,11 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from ...core.findings import Finding, listed
-from ...core.names import canonical
-from ...core.types import Idx, Row
+from ...domain.findings import Finding, listed
+from ...domain.names import canonical
+from ...domain.types import Idx, Row
 from ...errors import CaseError
-from ...models.catalogue import MARK, MENDED
+from ...models.registry import MARK, MENDED
 from ..case import INFINITE_M, Case, Entry, Gap
 from .data_sheets import INVERTER, MACHINE, SHEETS, Sheet, is_stabiliser
 from .dyr import Record
@@ -139,7 +139,7 @@ class _Builder:
     def _device(self, record: Record) -> tuple[Row, str, str]:
         sheet, generator = SHEETS[record.model], self._generators[record.unit]
         part, row = sheet.part, self._values(record, sheet)
-        if sheet.needs_ours(row) and record.model in MENDED:
+        if record.model in MENDED:
             self._mended.add(record.model)
         shortfall = sheet.shortfall(row)
         if part.parent is None:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from ...core.findings import Finding
+from ...domain.findings import Finding
 from ...errors import CaseError
 from . import records
 from .fields import split

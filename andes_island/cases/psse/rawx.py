@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from ...core.types import Row
+from ...domain.types import Row
 from ...errors import CaseError
 from . import records
 from .records import Raw, typed

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, NamedTuple, TypeVar
 
-from ...core.findings import Finding
+from ...domain.findings import Finding
 from ...errors import CaseError
 from .fields import bare, number, whole
 

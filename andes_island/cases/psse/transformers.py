@@ -5,7 +5,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from ...core.types import Row
+from ...domain.types import Row
 from ..network import Network
 from .records import Correction, Raw, Transformer, Winding
 

@@ -1,4 +1,0 @@
-"""Plain data: the grid, events, plans, settings and users' names for things.
-
-In: arrays and text. Out: frozen dataclasses. Imports only `errors`, and never ANDES.
-"""

@@ -1,0 +1,285 @@
+"""A solved grid as plain arrays. Powers are in MW and Mvar; `bus` fields hold positions, not idx."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import SuperLU, splu
+
+from ..errors import CaseError
+from .types import Array, Idx
+
+
+@dataclass(frozen=True, eq=False)
+class Buses:
+    idx: list[Idx]
+    kv: Array
+    area: list[Idx | None]
+    voltage: Array  # complex, pu
+    demand: Array  # complex net power that the bus takes from its branches
+    shunt: Array  # complex admittance, pu
+    xy: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Devices:
+    idx: list[Idx]
+    model: list[str]
+    online: Array
+
+    def __len__(self) -> int:
+        return len(self.idx)
+
+    def of_model(self, name: str) -> Array:
+        return np.array([model == name for model in self.model], bool)
+
+    @cached_property
+    def position(self) -> dict[tuple[str, Idx], int]:
+        return {key: i for i, key in enumerate(zip(self.model, self.idx, strict=True))}
+
+
+@dataclass(frozen=True, eq=False)
+class Branches(Devices):
+    bus1: Array
+    bus2: Array
+    admittance: Array  # (n, 2, 2) complex two-port, pu
+    flow: Array  # complex power sent from bus1 to bus2
+    rating: Array  # MVA; 0 where unknown
+    transformer: Array
+    switchable: Array  # False for jumpers, which ANDES cannot open
+    circuit: list[str]
+
+    @property
+    def susceptance(self) -> Array:
+        """Of the series path, pu; 0 where the branch is open."""
+        return np.abs(self.admittance[:, 0, 1]) * self.online
+
+
+@dataclass(frozen=True, eq=False)
+class Injections(Devices):
+    bus: Array
+    power: Array  # complex, positive in the device's usual direction
+
+
+@dataclass(frozen=True)
+class Governor:
+    model: str
+    idx: Idx
+    setpoint: str  # the field that moves its output
+    per_mw: float  # change of that field for one MW
+
+
+@dataclass(frozen=True, eq=False)
+class Machines(Injections):
+    """Sources that hold an angle of their own: synchronous machines and grid-forming inverters."""
+
+    inertia: Array  # stored energy, MW s
+    reactance: Array  # transient, pu on the system base
+    gain: Array  # MW that the governor or droop control adds per pu of lost speed
+    damping: Array  # the same for the damping term, which has no limit
+    p_min: Array
+    p_max: Array
+    governor: list[Governor | None]
+    inverter: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Loads(Injections):
+    divisible: Array  # it can be shed in part; a motor cannot
+    static_idx: list[Idx]  # of the PQ behind each load that has one; those come first
+
+    @property
+    def served(self) -> Array:
+        return self.online & (self.power != 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Plants(Injections):
+    """Generation with no angle of its own: grid-following inverters and static sources."""
+
+    static: Array
+    slack: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    buses: Buses
+    branches: Branches
+    machines: Machines
+    loads: Loads
+    plants: Plants
+    base_mva: float
+    hertz: float
+
+    @property
+    def size(self) -> int:
+        return len(self.buses.idx)
+
+    @cached_property
+    def components(self) -> Array:
+        """A label for each bus, equal where closed branches join them."""
+        closed = self.branches.online
+        return components(self.size, self.branches.bus1[closed], self.branches.bus2[closed])
+
+    @cached_property
+    def islands(self) -> Array:
+        """Each bus's island, numbered from 0; -1 where no machine or slack source holds it up."""
+        sources = np.r_[
+            self.machines.bus[self.machines.online], self.plants.bus[self.plants.online & self.plants.slack]
+        ]
+        live = np.unique(self.components[sources])
+        number = np.full(self.size, -1)
+        number[live] = np.arange(len(live))
+        return number[self.components]
+
+    @cached_property
+    def island_count(self) -> int:
+        return int(self.islands.max()) + 1
+
+    @property
+    def has_lone_bus(self) -> bool:
+        """Whether some island is a single bus."""
+        return bool((self.island_totals(np.ones(self.size)) == 1).any())
+
+    @property
+    def joined_to_machine(self) -> Array:
+        """The buses from which closed branches lead to a running machine."""
+        return np.isin(self.components, self.components[self.machines.bus[self.machines.online]])
+
+    def dead_since(self, before: "Grid") -> Array:
+        """The buses that had a source in `before`, and have none now."""
+        return (self.islands < 0) & (before.islands >= 0)
+
+    @cached_property
+    def machine_islands(self) -> Array:
+        """Each machine's island; -1 if it is out of service."""
+        return np.where(self.machines.online, self.islands[self.machines.bus], -1)
+
+    def members(self, island: int) -> Array:
+        """The island's running machines."""
+        return np.flatnonzero(self.machine_islands == island)
+
+    def island_totals(self, values: Array) -> Array:
+        """The sum of `values` over each island's buses."""
+        return np.bincount(self.islands + 1, values, self.island_count + 1)[1:]
+
+    @cached_property
+    def load_mw(self) -> Array:
+        """What each load consumes; negative loads count as none."""
+        return np.maximum(self.loads.power.real, 0) * self.loads.online
+
+    def per_island(self, devices: Injections, values: Array) -> Array:
+        """The sum of `values` over each island's online devices."""
+        island = self.islands[devices.bus]
+        counted = devices.online & (island >= 0)
+        return np.bincount(island[counted], values[counted], minlength=self.island_count)
+
+    def admittance_matrix(self) -> sparse.csc_array:
+        closed = self.branches.online
+        ends = np.c_[self.branches.bus1, self.branches.bus2][closed]
+        rows, columns = np.repeat(ends, 2, axis=1).ravel(), np.tile(ends, 2).ravel()
+        values = self.branches.admittance[closed].ravel()
+        matrix = sparse.coo_array((values, (rows, columns)), shape=(self.size, self.size))
+        return (matrix + sparse.diags_array(self.buses.shunt)).tocsc()
+
+    def opened(self, branches: Iterable[int]) -> "Grid":
+        online = self.branches.online.copy()
+        online[list(branches)] = False
+        return replace(self, branches=replace(self.branches, online=online))
+
+    def shedding(self, shares: Mapping[int, float]) -> "Grid":
+        """The grid without those shares of its loads. The islands stay, so they are not sought again."""
+        if not shares:
+            return self
+        power = self.loads.power.copy()
+        power[list(shares)] *= 1 - np.array(list(shares.values()))
+        loads = replace(self.loads, power=power)
+        demand = self.buses.demand + (self.at_buses(loads) - self.at_buses(self.loads))
+        grid = replace(self, loads=loads, buses=replace(self.buses, demand=demand))
+        vars(grid).update(components=self.components, islands=self.islands)
+        return grid
+
+    def changed(self, **devices: Any) -> "Grid":
+        """With other `devices`, and the buses' demand moved to match. Voltages and flows stay."""
+        grid = replace(self, **devices)
+        demand = self.buses.demand + (grid._device_demand() - self._device_demand())
+        return replace(grid, buses=replace(self.buses, demand=demand))
+
+    def tripping(self, units: Iterable[int]) -> "Grid":
+        if not (units := list(units)):
+            return self
+        online = self.machines.online.copy()
+        online[units] = False
+        return self.changed(machines=replace(self.machines, online=online))
+
+    def with_settled_flows(self, before: "Grid") -> "Grid":
+        """Moves the MW of branches and injections lost since `before` onto the rest, by a DC power flow.
+
+        The machines of each island share its mismatch by inertia.
+        """
+        lines, machines, live = self.branches, self.machines, self.islands >= 0
+        flow = np.where(lines.online, lines.flow, 0)
+        lost = (before.branches.flow * before.branches.online - flow).real
+        surplus = (before.buses.demand - self.buses.demand).real
+        surplus += np.bincount(lines.bus1, lost, self.size) - np.bincount(lines.bus2, lost, self.size)
+        weight = np.bincount(machines.bus, machines.inertia * machines.online, self.size) + 1e-9
+        surplus -= (
+            weight
+            * (np.bincount(self.components, surplus) / np.bincount(self.components, weight))[self.components]
+        )
+        susceptance = lines.susceptance
+        angle = factorise(self.laplacian(susceptance, np.full(self.size, 1e-6))).solve(surplus * live)
+        return replace(
+            self, branches=replace(lines, flow=flow + susceptance * (angle[lines.bus1] - angle[lines.bus2]))
+        )
+
+    def laplacian(self, weight: Array, grounding: Array) -> sparse.csc_array:
+        """The matrix of a network with `weight` on each branch and `grounding` at each bus."""
+        i, j, k = self.branches.bus1, self.branches.bus2, np.arange(self.size)
+        places = np.concatenate([i, j, i, j, k]), np.concatenate([i, j, j, i, k])
+        values = np.concatenate([weight, weight, -weight, -weight, grounding])
+        return sparse.csc_array((values, places), shape=(self.size, self.size))
+
+    def at_buses(self, devices: Injections) -> Array:
+        """The complex power of the online `devices`, summed at each bus."""
+        total = np.zeros(self.size, complex)
+        np.add.at(total, devices.bus, devices.power * devices.online)
+        return total
+
+    def _device_demand(self) -> Array:
+        return self.at_buses(self.loads) - self.at_buses(self.machines) - self.at_buses(self.plants)
+
+
+def components(size: int, first: Array, second: Array) -> Array:
+    """Connected-component labels of the graph with edges `first`-`second`, in the order of their first nodes.
+
+    Each round hangs every part on its lowest neighbour. SciPy's search takes twice as long, mostly in checks,
+    and a search for a plan asks thousands of times.
+    """
+    root = np.arange(size)
+    while len(first):
+        np.minimum.at(root, np.maximum(first, second), np.minimum(first, second))
+        while (root != (higher := root[root])).any():
+            root = higher
+        apart = root[first] != root[second]
+        first, second = root[first[apart]], root[second[apart]]
+    return (np.cumsum(root == np.arange(size)) - 1)[root]
+
+
+def terminal_power(branches: Branches, voltage: Array) -> Array:
+    """Complex power (pu) entering each branch at its two ends, shape (n, 2)."""
+    ends = np.c_[voltage[branches.bus1], voltage[branches.bus2]]
+    return ends * np.einsum("nij,nj->ni", branches.admittance, ends).conj() * branches.online[:, None]
+
+
+def factorise(matrix: sparse.sparray) -> SuperLU:
+    """Sparse LU with the ordering that suits a network's nearly symmetric pattern."""
+    try:
+        return splu(sparse.csc_array(matrix), "MMD_AT_PLUS_A", 1e-3, options={"SymmetricMode": True})
+    except RuntimeError:
+        raise CaseError(
+            "The network equations are singular. Check the case, or try --model classical."
+        ) from None

@@ -1,0 +1,95 @@
+"""A plan: what is switched and when."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+from .events import Alter, Event, ScaleLoad, Toggle
+from .types import Idx
+
+Kind = Literal["open_line", "trip_unit", "shed_load", "set_point"]
+Cause = Literal["plan", "relay", "disturbance", "stranded", "scheme"]
+
+_CAUSES = {
+    "plan": "",
+    "relay": " (relay)",
+    "disturbance": " (cut off by the disturbance)",
+    "stranded": " (left with no source)",
+    "scheme": " (scheme)",
+}
+
+
+@dataclass(frozen=True)
+class Action:
+    """One step of the switching sequence.
+
+    `mw` is the flow interrupted, the generation tripped, the load shed or the change of set point.
+    `amount` is the factor by which a load is scaled, or what is added to a governor's `field`.
+    """
+
+    t: float
+    kind: Kind
+    model: str
+    idx: Idx
+    buses: tuple[Idx, ...]
+    mw: float
+    cause: Cause = "plan"
+    amount: float | None = None
+    field: str | None = None
+
+    def _event(self) -> Event:
+        if self.amount is None:
+            return Toggle(self.t, self.model, self.idx)
+        if self.field is None:
+            return ScaleLoad(self.t, self.idx, self.amount, self.model)
+        return Alter(self.t, self.model, self.idx, self.field, "+", self.amount)
+
+    def __str__(self) -> str:
+        place = "-".join(map(str, self.buses))
+        text = {
+            "open_line": f"open {self.idx} ({place}), carrying {self.mw:.0f} MW",
+            "trip_unit": f"trip unit {self.idx} at bus {place}, {self.mw:.0f} MW",
+            "shed_load": f"shed {self.mw:.1f} MW of load {self.idx} at bus {place}",
+            "set_point": f"move the set point of {self.idx} at bus {place} by {self.mw:+.0f} MW",
+        }[self.kind]
+        return text + _CAUSES[self.cause]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A switching sequence, in order of time."""
+
+    actions: tuple[Action, ...]
+
+    @property
+    def open_lines(self) -> list[Idx]:
+        """The idx of the lines that make the split."""
+        return [
+            action.idx
+            for action in self.actions
+            if action.kind == "open_line" and action.cause in ("plan", "scheme")
+        ]
+
+    @property
+    def load_lost_mw(self) -> float:
+        return sum(action.mw for action in self.actions if action.kind == "shed_load") + 0.0
+
+    @property
+    def generation_lost_mw(self) -> float:
+        """Units tripped and set points lowered."""
+        signs = {"trip_unit": 1, "set_point": -1}
+        return sum(max(signs.get(action.kind, 0) * action.mw, 0.0) for action in self.actions) + 0.0
+
+    def __str__(self) -> str:
+        return "\n".join(f"{action.t:.3f} s  {action}" for action in self.actions) or "no action"
+
+
+def cost_of(actions: Iterable[Action]) -> tuple[float, float, int]:
+    """Load lost, generation lost and lines opened: the order of preference."""
+    plan = Plan(tuple(actions))
+    return round(plan.load_lost_mw, 3), round(plan.generation_lost_mw, 3), len(plan.open_lines)
+
+
+def as_events(actions: Iterable[Action]) -> list[Event]:
+    """Being stranded is a loss, but nothing is switched."""
+    return [action._event() for action in actions if action.cause != "stranded"]

@@ -1,0 +1,143 @@
+"""One question: a grid, a disturbance and the settings, with every name resolved."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..errors import ErrorCollector
+from .constraints import Constraints
+from .curves import points
+from .grid import Grid
+from .names import Names, relayed_lines
+from .settings import Settings
+from .timeline import Timeline, switched
+from .types import Array
+
+
+@dataclass(frozen=True, eq=False)
+class PostFaultProblem:
+    """What the search for a plan needs: the grid after a disturbance, and what may be done about it."""
+
+    intact: Grid
+    grid: Grid
+    action_time: float
+    settings: Settings
+    constraints: Constraints
+    references: list[int]  # machines that the user named
+    priority: Array  # of each load; infinite where it may not be shed
+
+    @property
+    def may_shed(self) -> Array:
+        return np.isfinite(self.priority)
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """Only `planning` holds one.
+
+    It gives the `timeline` to verification, and the `emergency` to the search.
+    """
+
+    timeline: Timeline
+    settings: Settings
+    constraints: Constraints
+    references: list[int]
+    priority: Array
+
+    @property
+    def grid(self) -> Grid:
+        return self.timeline.grid
+
+    @property
+    def action_time(self) -> float:
+        return self.timeline.action_time(self.settings.delay)
+
+    @property
+    def may_shed(self) -> Array:
+        return np.isfinite(self.priority)
+
+    @cached_property
+    def emergency(self) -> PostFaultProblem:
+        # A line that a later event will flip must stay as it is, or the event would close it again.
+        lines, intact = self.grid.branches, self.timeline.intact
+        flipped = {lines.position[key] for key in switched(self.timeline.later) if key in lines.position}
+        constraints = replace(
+            self.constraints,
+            keep_closed=self.constraints.keep_closed | flipped,
+            must_open=frozenset(i for i in self.constraints.must_open if lines.online[i]),
+        )
+        return PostFaultProblem(
+            intact, self.grid, self.action_time, self.settings, constraints, self.references, self.priority
+        )
+
+
+def resolve(timeline: Timeline, settings: Settings) -> Scenario:
+    """Looks every name in `settings` up, and reports all that are wrong together."""
+    grid = timeline.intact
+    names, problems = Names(grid), ErrorCollector()
+
+    def each(key: str, find: str) -> list[int]:
+        found: list[int] = []
+        for name in getattr(settings, key):
+            with problems.at(key):
+                found += getattr(names, find)(name)
+        return found
+
+    def groups(key: str) -> tuple[tuple[int, ...], ...]:
+        found: list[list[int]] = []
+        for group in getattr(settings, key):
+            found.append([])
+            for name in group:
+                with problems.at(key):
+                    found[-1].append(names.bus(name))
+        return tuple(map(tuple, found))
+
+    constraints = Constraints(
+        frozenset(each("keep_closed", "lines")),
+        settings.keep_transformers,
+        frozenset(each("must_open", "lines_to_open")),
+        groups("together"),
+        groups("apart"),
+        frozenset(each("black_start", "units")),
+        settings.min_inertia,
+    )
+    references = []
+    for name in settings.references:
+        with problems.at("references"):
+            references.append(names.units(name)[0])
+    if references and settings.islands not in (None, len(references)):
+        problems.add(
+            f"references names {len(references)} machines for {settings.islands} islands. Name one each."
+        )
+    priority = np.zeros(len(grid.loads))
+    for name, level in settings.load_priority.items():
+        with problems.at("load_priority"):
+            priority[names.loads(name)] = level
+    priority[each("critical_loads", "loads")] = np.inf
+    for name in settings.distance_relays:
+        with problems.at("distance_relays"):
+            relayed_lines(grid, [name])
+    for name, normal, unit in (
+        ("unit_voltage", 1, "pu"),
+        ("voltage_recovery", 1, "pu"),
+        ("unit_frequency", grid.hertz, "Hz"),
+    ):
+        for limit, _ in points(name, getattr(settings, name), grid.hertz):
+            if (
+                not (0.85 * normal if unit == "Hz" else 0) < limit < (1.15 if unit == "Hz" else 3) * normal
+                or limit == normal
+            ):
+                problems.add(
+                    f"{name}: {limit:g} {unit} is no limit either side of {normal:g} {unit}. "
+                    "Write LIMIT:SECONDS."
+                )
+    with problems.at("criteria"):
+        settings.frequency_limits(grid.hertz)
+    for stage in settings.relays:
+        if stage.hz >= grid.hertz:
+            problems.add(
+                f"relays: {stage.hz:g} Hz is not below this grid's nominal {grid.hertz:g} Hz. Lower it."
+            )
+    problems.raise_any()
+    return Scenario(timeline, settings, constraints, references, priority)

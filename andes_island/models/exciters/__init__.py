@@ -1,0 +1,1 @@
+"""Excitation systems, and the compensator that feeds them."""

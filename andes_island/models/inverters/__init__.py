@@ -1,0 +1,1 @@
+"""Wind, solar and storage plants, and distributed generation."""

@@ -1,0 +1,1 @@
+"""Loads that depend on voltage and frequency, motors, and the composite load."""

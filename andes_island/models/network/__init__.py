@@ -1,0 +1,1 @@
+"""Branches, DC terminals and static var compensators."""

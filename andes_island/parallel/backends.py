@@ -1,0 +1,101 @@
+"""Where contingencies run: in local processes, or on a Dask cluster. Both use the same worker process."""
+
+import itertools
+import queue
+import threading
+from collections.abc import Generator, Iterator
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+from typing import Any
+
+from ..domain.types import Row
+from ..errors import InputError
+from .job import failure
+from .process import WorkerProcess
+
+Tasks = Iterator[tuple[int, str]]
+Answers = Generator[tuple[int, Row], None, None]
+
+_IDLE_SECONDS = 30
+_idle: list[tuple[WorkerProcess, threading.Timer]] = []  # on a Dask worker
+_idle_lock = threading.Lock()
+
+
+def local(workers: list[WorkerProcess], tasks: Tasks, timeout: float) -> Answers:
+    processes = len(workers)
+    free: queue.SimpleQueue[WorkerProcess] = queue.SimpleQueue()
+    for worker in workers:
+        free.put(worker)
+
+    def solve(number: int, task: str) -> tuple[int, Row]:
+        worker = free.get()
+        try:
+            return number, worker.solve(task, timeout)
+        finally:
+            free.put(worker)
+
+    pool, running = ThreadPoolExecutor(processes), set[Any]()
+    try:
+        # Only a few tasks are out at a time, so answers never pile up in memory.
+        while running := running | {
+            pool.submit(solve, *item) for item in itertools.islice(tasks, 2 * processes - len(running))
+        }:
+            done, running = wait(running, return_when=FIRST_COMPLETED)
+            yield from (future.result() for future in done)
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def cluster(shared_input: str, tasks: Tasks, timeout: float, scheduler: str) -> Answers:
+    try:
+        from distributed import Client, as_completed
+    except ImportError:
+        raise InputError('A scheduler needs Dask. Install it with: pip install "dask[distributed]"') from None
+    try:
+        client = Client(scheduler, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at {scheduler} ({error}). Check the address.") from None
+    with client:
+        # A task rather than scattered data, so that the cluster can make it again if its holder dies.
+        shared = client.submit(bytes.decode, shared_input.encode(), pure=False)
+        running, numbers = as_completed(loop=client.loop), dict[Any, int]()
+        while True:
+            room = 2 * max(sum(client.nthreads().values()), 1) - len(numbers)
+            for number, task in itertools.islice(tasks, max(room, 0)):
+                future = client.submit(_solve_on_cluster, shared, task, timeout, pure=False)
+                numbers[future.key] = number
+                running.add(future)
+            if not numbers:
+                return
+            future = next(running)
+            try:
+                answer = future.result()
+            except Exception as error:
+                answer = failure(
+                    "crash", f"The cluster lost this contingency ({type(error).__name__}: {error})."
+                )
+            yield numbers.pop(future.key), answer
+            future.release()
+
+
+def _solve_on_cluster(shared_input: str, task: str, timeout: float) -> Row:
+    """Keeps the worker process for a while, since the next task is likely to be of the same study."""
+    with _idle_lock:
+        entry = next((entry for entry in _idle if entry[0].shared_input == shared_input), None)
+        if entry:
+            _idle.remove(entry)
+            entry[1].cancel()
+    worker = entry[0] if entry else WorkerProcess(shared_input)
+    answer = worker.solve(task, timeout)
+
+    def retire() -> None:
+        with _idle_lock:
+            if (worker, timer) in _idle:
+                _idle.remove((worker, timer))
+                worker.close()
+
+    timer = threading.Timer(_IDLE_SECONDS, retire)
+    timer.daemon = True
+    with _idle_lock:
+        _idle.append((worker, timer))
+    timer.start()
+    return answer

@@ -1,0 +1,61 @@
+"""What a worker does with a task, and what it answers."""
+
+import json
+import math
+
+from ..cases.case import Case
+from ..domain.events import from_record
+from ..domain.plan import Action, Plan
+from ..domain.settings import Settings
+from ..domain.types import Row
+from ..planning import planner, user_plans
+from ..planning.base_case import BaseCase
+from ..report import result_file
+from ..report.result_data import result_data, script, versions
+from ..scheme.file import Scheme
+from ..simulation.export import islanded_json
+from . import design_tasks
+
+_SEARCH_SHARE = 0.7  # of the time-out, so that the best plan so far is handed in before the worker is stopped
+
+
+def failure(kind: str, message: str) -> Row:
+    """The answer for a contingency that gave no result."""
+    error = {"kind": kind, "message": message}
+    data = {
+        "format": result_file.FORMAT,
+        "verdict": "inconclusive",
+        "reason": message,
+        "error": error,
+        "open_lines": [],
+    }
+    return {"result": result_file.complete({**data, "versions": versions()}), "islanded": None}
+
+
+class Solver:
+    def __init__(self, shared_input: str) -> None:
+        content = json.loads(shared_input)
+        self._base = BaseCase(Case.from_json(content["case"]))
+        self._settings, self._always_split = Settings(**content["settings"]), content["always_split"]
+        self._plan = content["plan"] and Plan(tuple(Action(**row) for row in content["plan"]))
+        self._scheme = content["scheme"] and Scheme.model_validate(content["scheme"])
+        self._seconds = _SEARCH_SHARE * content["timeout"]
+        self._base.drift(self._settings)
+
+    def answer(self, task: str) -> Row:
+        base, content = self._base, json.loads(task)
+        if isinstance(content, dict):
+            return design_tasks.answer(base, self._settings, content, self._seconds)
+        scenario = base.scenario(self._settings, [from_record(row) for row in content])
+        if self._scheme:
+            outcome = planner.under_scheme(base, scenario, self._scheme)
+        elif self._plan:
+            outcome = planner.verify(
+                base, scenario, user_plans.from_plan(scenario, self._plan), self._always_split
+            )
+        else:
+            outcome = planner.run(base, scenario, self._always_split, self._seconds)
+        data = result_data(outcome)
+        if outcome.stopped and self._seconds < (self._settings.search_time or math.inf):
+            data["timed_out"] = True
+        return {"result": data, "islanded": islanded_json(script(outcome))}

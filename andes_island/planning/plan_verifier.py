@@ -1,0 +1,158 @@
+"""Proves a plan: as it stands, and in every variation that it must survive."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ..domain.assumptions import Variation
+from ..domain.events import Event, Fault
+from ..domain.plan import Action
+from ..domain.scenario import Scenario
+from ..domain.timeline import EARLIEST
+from ..errors import InputError, PowerFlowError
+from ..runtime.progress import Deadline
+from ..scheme.closed_loop import LoopRun, run_scheme
+from ..scheme.logic import SchemeLogic
+from ..verification.run import Run
+from ..verification.verifier import Verifier
+from .base_case import BaseCase
+
+AS_PLANNED = Variation()
+_FIRST_SWINGS = 10.0  # s, over which a variation is also tried at half the time step
+
+
+def clearing(events: Sequence[Event]) -> Fault | None:
+    """The fault that is cleared last."""
+    cleared = [event for event in events if isinstance(event, Fault) and event.clear]
+    return max(cleared, key=lambda fault: fault.clear or 0, default=None)
+
+
+def stretched(events: Sequence[Event], seconds: float) -> list[Event]:
+    """The last fault lasts that much longer, and all that comes with its clearing or after it waits."""
+    fault = clearing(events)
+    if not (seconds and fault and fault.clear):
+        return list(events)
+    if fault.clear + seconds < fault.t + EARLIEST - 1e-9:
+        raise InputError(f"survive: longer = {seconds:g} s would leave no fault. Shorten it by less.")
+
+    def moved(t: float) -> float:
+        return round(t + seconds, 9) if t >= (fault.clear or 0) else t
+
+    return [
+        replace(e, t=moved(e.t), clear=e.clear and moved(e.clear))
+        if isinstance(e, Fault)
+        else replace(e, t=moved(e.t))
+        for e in events
+    ]
+
+
+class PlanVerifier:
+    def __init__(self, base: BaseCase, scenario: Scenario) -> None:
+        self._base, self._scenario = base, scenario
+        self.deadline = Deadline()
+        self._verifiers: dict[tuple[BaseCase, float], Verifier] = {}
+        distinct: dict[object, Variation] = {}
+        for variation in (AS_PLANNED, *scenario.settings.survive):
+            try:
+                variant = base.variant(variation.load_model, variation.load)
+            except PowerFlowError as error:
+                raise InputError(f"survive: {variation}, the case has no operating point. {error}") from None
+            distinct.setdefault((variant, variation.late, variation.longer), variation)
+        self.order = list(distinct.values())
+
+    def prove(self, actions: Sequence[Action]) -> Run:
+        """The run as planned if all hold; otherwise the first that fails, with the actions as planned.
+
+        What failed last is tried first, since the next plan is likely to fail there too.
+        """
+        runs = {}
+        for variation in (
+            v
+            for v in list(self.order)
+            if actions or not v.late or v.model_copy(update={"late": 0.0}) not in self.order
+        ):
+            verifier, varied = self._posed(actions, variation)
+            runs[variation] = verifier, run = verifier, verifier.run(varied)
+            if not run.verdict:
+                return self._failed(run, actions, variation)
+        for variation, (verifier, run) in runs.items():
+            run = verifier.confirm(run, None if variation == AS_PLANNED else _FIRST_SWINGS)
+            if not run.verdict:
+                return self._failed(run, actions, variation)
+        run = runs[AS_PLANNED][1]
+        if len(runs) == 1:
+            return run
+        reason = f"{run.verdict.reason}; so it does in {len(runs) - 1} variation(s)"
+        return replace(run, verdict=replace(run.verdict, reason=reason))
+
+    def holds_briefly(self, actions: Sequence[Action], seconds: float | None) -> bool:
+        """In every variation, until the horizon or for only so many `seconds`.
+
+        It is a screen, and no proof.
+        """
+        posed = (self._posed(actions, variation) for variation in self.order)
+        runs = (verifier.run(varied, horizon=seconds, settle=False) for verifier, varied in posed)
+        return all(run.held_on_the_way if seconds else run.verdict for run in runs)
+
+    def prove_scheme(self, relay: SchemeLogic, proving: bool = True) -> LoopRun:
+        """The closed loop as planned. Its verdict is that of the first variation that fails, if one does."""
+        planned = None
+        for variation in sorted(self.order, key=lambda other: other != AS_PLANNED):
+            verifier = self._posed((), variation)[0]
+            loop = run_scheme(verifier, relay, variation.late, settle=proving)
+            span = None if variation == AS_PLANNED else _FIRST_SWINGS
+            run = verifier.confirm(loop.run, span) if proving else loop.run
+            planned = planned or replace(loop, run=run)
+            if not run.verdict and variation != AS_PLANNED:
+                verdict = replace(run.verdict, reason=f"{variation}, {run.verdict.reason}")
+                planned = replace(planned, run=replace(planned.run, verdict=verdict))
+            if not run.verdict:
+                break
+        assert planned
+        return planned
+
+    def _failed(self, run: Run, actions: Sequence[Action], variation: Variation) -> Run:
+        self.order.sort(key=lambda other: other != variation)
+        if variation == AS_PLANNED:
+            return run
+        verdict = replace(run.verdict, reason=f"{variation}, {run.verdict.reason}")
+        lost = [action for action in run.actions if action.cause == "stranded"]
+        return replace(run, actions=[*actions, *lost], verdict=verdict)
+
+    def verifier(self) -> Verifier:
+        """Of the scenario as it stands."""
+        return self._posed((), AS_PLANNED)[0]
+
+    def under(self, actions: Sequence[Action], variation: Variation, proving: bool = True) -> Run:
+        """The run in that one variation.
+
+        Without `proving`, one that holds at its horizon is taken at its word.
+        """
+        verifier, varied = self._posed(actions, variation)
+        run = verifier.run(varied, settle=proving)
+        return verifier.confirm(run) if proving else run
+
+    def _posed(self, actions: Sequence[Action], variation: Variation) -> tuple[Verifier, list[Action]]:
+        scenario, timeline = self._scenario, self._scenario.timeline
+        base = self._base.variant(variation.load_model, variation.load)
+        longer = variation.longer if clearing(timeline.disturbance) else 0.0
+        verifier = self._verifiers.get((base, longer))
+        if verifier is None:
+            if base is not self._base or longer:
+                # The user's own state belongs to other circumstances, so these are simulated from the start.
+                varied = base.timeline(stretched(timeline.disturbance, longer))
+                later = tuple(base.translated(replace(e, t=e.t + longer) for e in timeline.later))
+                scenario = replace(scenario, timeline=replace(varied, later=later))
+            verifier = base.verifier(scenario)
+            self._verifiers[base, longer] = verifier
+        verifier.deadline = self.deadline
+        loads, own = base.grid.loads, self._base.grid.loads.position
+        return verifier, [
+            replace(
+                action,
+                t=round(action.t + variation.late + longer, 9),
+                model=loads.model[own[action.model, action.idx]]
+                if action.kind == "shed_load"
+                else action.model,
+            )
+            for action in actions
+        ]

@@ -1,0 +1,1 @@
+"""What the program needs of the machine: reading and writing files, forks, and the clock."""

@@ -1,0 +1,157 @@
+"""Moves an island's MW balance by the cheapest means: set points, then shedding or tripping.
+
+Each step takes the estimate of a plan, and gives that of the changed plan.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from ..domain.action_set import ActionSet
+from ..domain.scenario import PostFaultProblem
+from ..domain.types import Array
+from . import heuristics
+from .estimate import Estimate
+
+
+def aims(emergency: PostFaultProblem) -> tuple[float, ...]:
+    """The speed deviations (pu) aimed at, in the order of `Criteria.frequency_limits`."""
+    hertz = emergency.grid.hertz
+    return tuple(heuristics.AIM * (limit / hertz - 1) for limit in emergency.settings.frequency_limits(hertz))
+
+
+def settled(estimate: Estimate) -> Estimate:
+    """Add what each island needs, by droop, headroom and inertia, to end near nominal frequency."""
+    _, _, low, high = aims(estimate.emergency)
+    for island in range(estimate.grid.island_count):
+        for _ in range(2):  # tripping a whole unit may overshoot
+            lack = -estimate.surplus[island] - estimate.response(island, low)
+            excess = estimate.surplus[island] + estimate.response(island, high)
+            if max(lack, excess) <= heuristics.SMALLEST_MW or not len(estimate.grid.members(island)):
+                break
+            before, estimate = estimate, adjusted(estimate, island, lack if lack > 0 else -excess)
+            if estimate is before:
+                break
+    return estimate
+
+
+def adjusted(estimate: Estimate, island: int, mw: float) -> Estimate:
+    """Give the island `mw` more (or less) power, by its governors as far as they reach."""
+    if mw < 0:
+        estimate, excess = _restored(estimate, island, -mw)
+        mw = -excess
+    estimate, rest = governed(estimate, island, mw)
+    return switched(estimate, island, rest)
+
+
+def governed(estimate: Estimate, island: int, mw: float) -> tuple[Estimate, float]:
+    """Set-point changes of up to `mw` in all, shared by headroom, and what they leave undone."""
+    machines = estimate.grid.machines
+    members = np.array([i for i in estimate.grid.members(island) if machines.governor[i]], int)
+    now = estimate.output(members, aims(estimate.emergency)[2 if mw > 0 else 3])
+    room = np.abs((machines.p_max if mw > 0 else machines.p_min)[members] - now)
+    # A limit that was left at a huge default must not draw the whole change.
+    room = np.minimum(room, np.maximum(np.abs(machines.power.real[members]), machines.inertia[members] / 10))
+    done = np.sign(mw) * min(abs(mw), room.sum())
+    setpoint = estimate.setpoint.copy()
+    setpoint[members] += done * room / max(room.sum(), 1e-9)
+    kept = np.flatnonzero((np.abs(setpoint) >= heuristics.SMALLEST_MW) & machines.online).tolist()
+    action_set = replace(estimate.action_set, setpoint={i: round(float(setpoint[i]), 2) for i in kept})
+    return estimate.of(action_set), mw - done
+
+
+def switched(estimate: Estimate, island: int, mw: float) -> Estimate:
+    """Give the island `mw` more (or less) power at once: shed load, or restore load and trip units."""
+    if mw > heuristics.SMALLEST_MW:
+        # Load near the lost imports goes first, since that changes flows and voltages least.
+        nearness = estimate.spread(np.maximum(-estimate.mismatch.real, 0))[estimate.grid.loads.bus]
+        return shed(estimate, island, mw, np.ones(len(nearness)), nearness)
+    estimate, rest = _restored(estimate, island, max(-mw, 0))
+    emergency, power, action_set = estimate.emergency, estimate.grid.machines.power.real, estimate.action_set
+    needed = {*emergency.references, *emergency.constraints.black_start}
+    running = sorted(estimate.grid.members(island).tolist(), key=lambda i: power[i])
+    while rest > heuristics.SMALLEST_MW and len(running) > 1:
+        spare = [i for i in running if power[i] > 0 and i not in needed]
+        if not spare:
+            break
+        unit = next((i for i in spare if power[i] >= rest), spare[-1])
+        running.remove(unit)
+        action_set, rest = action_set.tripping([unit]), rest - power[unit]
+    return estimate.of(action_set)
+
+
+def shed(estimate: Estimate, island: int, need: float, effect: Array, merit: Array) -> Estimate:
+    """Shed until the sum of MW times `effect` meets `need`: low priority first, then by `merit`.
+
+    Within a priority, half of each load goes before the rest of any.
+    """
+    emergency, shares = estimate.emergency, dict(estimate.action_set.shed)
+    load_mw = emergency.grid.load_mw
+    inside = (estimate.grid.islands[estimate.grid.loads.bus] == island) & emergency.may_shed
+    loads = np.flatnonzero(inside & (load_mw > 0) & (effect > 0)).tolist()
+    whole = ~emergency.grid.loads.divisible
+    steps = sorted(
+        (emergency.priority[i], most, -merit[i], i) for i in loads for most in (0.5, 1.0)[int(whole[i]) :]
+    )
+    for _, most, _, load in steps:
+        worth, already = load_mw[load] * effect[load], shares.get(load, 0.0)
+        if need > 0 and already < most:
+            shares[load] = float(min(most, np.ceil((already + need / worth) * 1000) / 1000))
+            shares[load] = 1.0 if whole[load] else shares[load]
+            need -= worth * (shares[load] - already)
+    return estimate.of(replace(estimate.action_set, shed=shares))
+
+
+def _restored(estimate: Estimate, island: int, mw: float) -> tuple[Estimate, float]:
+    """Take back up to `mw` of the island's shedding, high priority first. Also gives the rest of `mw`."""
+    emergency, grid, shares = estimate.emergency, estimate.grid, dict(estimate.action_set.shed)
+    for load in sorted(shares, key=lambda i: emergency.priority[i])[::-1]:
+        if mw > 0 and grid.islands[grid.loads.bus[load]] == island:
+            back = min(shares[load], mw / emergency.grid.load_mw[load])
+            back *= bool(grid.loads.divisible[load] or back == 1)
+            shares[load], mw = round(shares[load] - back, 3), mw - back * emergency.grid.load_mw[load]
+    left = {load: share for load, share in shares.items() if share > 0}
+    return estimate.of(replace(estimate.action_set, shed=left)), mw
+
+
+def lighter(estimate: Estimate, share: float) -> Estimate:
+    """Take back `share` of each island's shedding."""
+    for island, lost in enumerate(estimate.shed_mw):
+        estimate, _ = _restored(estimate, island, share * lost)
+    return estimate
+
+
+def halfway(estimate: Estimate, other: ActionSet) -> Estimate:
+    """The shedding and set points midway to those of `other`."""
+
+    def mean(mine: Mapping[int, float], theirs: Mapping[int, float]) -> dict[int, float]:
+        return {i: round((mine.get(i, 0) + theirs.get(i, 0)) / 2, 3) for i in {*mine, *theirs}}
+
+    own = estimate.action_set
+    return estimate.of(
+        replace(own, shed=mean(own.shed, other.shed), setpoint=mean(own.setpoint, other.setpoint))
+    )
+
+
+def offset(estimate: Estimate, units: Iterable[int]) -> Estimate:
+    """Trip `units` of one island, and shed as much of the load that they fed."""
+    units, machines = sorted(units), estimate.grid.machines
+    tripped = estimate.of(estimate.action_set.tripping(units))
+    island = tripped.grid.islands[machines.bus[units[0]]]
+    return switched(tripped, island, max(machines.power.real[units].sum(), 0)) if island >= 0 else estimate
+
+
+def dissolved(estimate: Estimate, island: int) -> Estimate:
+    """Give up an island that cannot be balanced: trip its machines, and join its buses to a neighbour."""
+    lines, label, action_set = estimate.emergency.grid.branches, estimate.grid.islands, estimate.action_set
+    chosen = action_set.open - estimate.emergency.constraints.must_open
+    ends = {i: {label[lines.bus1[i]], label[lines.bus2[i]]} for i in chosen}
+    border = {i: max(pair - {island}) for i, pair in ends.items() if island in pair and len(pair) == 2}
+    if not border:
+        return estimate
+    host = border[max(sorted(border), key=lambda i: abs(lines.flow[i].real))]
+    closed = {i for i in border if border[i] == host}
+    return estimate.of(
+        replace(action_set, open=action_set.open - closed).tripping(estimate.grid.members(island).tolist())
+    )

@@ -1,0 +1,1 @@
+"""From case files to an initialised private System, and from that System to a `Grid`."""

@@ -1,0 +1,1 @@
+"""Switching a System, reading what that leaves, and putting it back."""

@@ -1,0 +1,117 @@
+"""The grid as it stands in an initialised System, whatever has switched or changed it."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ...domain.events import Event
+from ...domain.grid import Devices, Grid, Injections, terminal_power
+from ...domain.types import Array, Model, System
+from ..assembly.build import initialise
+from ..assembly.extract import line_admittance, swing_data
+from ..assembly.model_roles import drawn, playing
+from .checkpoint import Checkpoint
+from .switchgear import Switchgear
+
+_D = TypeVar("_D", bound=Devices)
+_Places = list[tuple[Model, Array, Array]]  # a model, its devices' positions in the `Grid`, and their own
+
+
+class LiveGrid:
+    """`intact` is the grid of `system`'s power flow. Voltages, flows and outputs stay those of `intact`."""
+
+    def __init__(self, system: System, intact: Grid) -> None:
+        initialise(system)
+        self.system, self.intact = system, intact
+        self.switchgear, self.origin = Switchgear(system), Checkpoint(system)
+        kinds = ("branches", "machines", "loads", "plants")
+        self._places = {kind: self._locate(getattr(intact, kind).position) for kind in kinds}
+        governors = {(unit.model, unit.idx): i for i, unit in enumerate(intact.machines.governor) if unit}
+        self._governors = self._locate(governors)
+
+    def _locate(self, positions: dict[tuple[str, Any], int]) -> _Places:
+        found: dict[str, list[tuple[int, int]]] = {}
+        for (name, idx), position in positions.items():
+            found.setdefault(name, []).append((position, self.system.models[name].uid[idx]))
+        places = {name: np.array(pairs) for name, pairs in found.items()}
+        return [(self.system.models[name], pairs[:, 0], pairs[:, 1]) for name, pairs in places.items()]
+
+    def after(self, events: Iterable[Event]) -> Grid:
+        """The grid that `events` leave.
+
+        The System is left switched: a simulation must resume before it goes on.
+        """
+        self.origin.restore()
+        self.switchgear.apply(sorted(events, key=lambda event: event.t))
+        return self.now()
+
+    def now(self) -> Grid:
+        intact, system = self.intact, self.system
+        admittance = intact.branches.admittance.copy()
+        admittance[: system.Line.n] = line_admittance(system.Line)
+        inertia, gain, power = (
+            x.copy() for x in (intact.machines.inertia, intact.machines.gain, intact.loads.power)
+        )
+        for model, positions, own in self._places["machines"]:
+            inertia[positions] = swing_data(model)[0][own] / 2 * intact.base_mva
+        for model, positions, own in self._governors:
+            gain[positions] *= model.u.v[own]
+        voltage, connected = np.abs(intact.buses.voltage)[intact.loads.bus], intact.loads.online.copy()
+        for model, positions, own in self._places["loads"]:
+            if (demand := _demand(model, own, voltage[positions])) is not None:
+                power[positions] = demand * intact.base_mva
+            # Not `ue`: a load that has lost its bus is still there, and unserved. Two models ignore their
+            # status.
+            if model.class_name not in ("ZIP", "FLoad"):
+                connected[positions] = model.u.v[own] != 0
+        power = np.where(np.isclose(power, intact.loads.power, rtol=1e-9, atol=0), intact.loads.power, power)
+        return intact.changed(
+            branches=replace(self._switched(intact.branches, "branches"), admittance=admittance),
+            machines=replace(self._switched(intact.machines, "machines"), inertia=inertia, gain=gain),
+            loads=replace(intact.loads, online=connected, power=power),
+            plants=self._switched(intact.plants, "plants"),
+        )
+
+    def _switched(self, devices: _D, kind: str) -> _D:
+        online = devices.online.copy()
+        for model, positions, own in self._places[kind]:
+            online[positions] = model.ue.v[own] != 0
+        return replace(devices, online=online)
+
+    def unaccounted(self, grid: Grid, voltage: Array) -> Array:
+        """For each island, the MW by which the devices that `grid` has in service fail to balance."""
+        system, taken = self.system, np.zeros(grid.size)
+        system.vars_to_models()
+        for kind in ("machines", "loads", "plants"):
+            devices: Injections = getattr(grid, kind)
+            for model, positions, own in self._places[kind]:
+                np.add.at(taken, devices.bus[positions], drawn(model).real[own] * devices.online[positions])
+        for model in (*playing(system, "shunt"), *[system.Fault] * bool(system.Fault.n)):
+            np.add.at(taken, model.a.a, drawn(model).real)
+        lines = grid.branches
+        losses = terminal_power(lines, voltage).real.sum(axis=1) * lines.switchable
+        return grid.island_totals(taken + np.bincount(lines.bus1, losses, grid.size)) * grid.base_mva
+
+
+def _demand(model: Model, own: Array, v: Array) -> Array | None:
+    """What static loads take at the voltages `v` and nominal frequency, in pu. None for other kinds."""
+
+    def value(name: str) -> Array:
+        return getattr(model, name).v[own]
+
+    match model.class_name:
+        case "PQ":
+            share = model.config
+            p = share.p2p * value("Ppf") + share.p2i * value("Ipeq") * v + share.p2z * value("Req") * v**2
+            q = share.q2q * value("Qpf") + share.q2i * value("Iqeq") * v + share.q2z * value("Xeq") * v**2
+        case "ZIP":
+            p, q = (value(f"{k}p0") + value(f"{k}i0") * v + value(f"{k}z0") * v**2 for k in "pq")
+        case "FLoad":
+            p, q = (value(f"{k}v0") * v ** value(f"a{k}") for k in "pq")
+        case "ZIPF":
+            p, q = value("p0"), value("q0")
+        case _:
+            return None
+    return p + 1j * q

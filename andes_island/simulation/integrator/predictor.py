@@ -1,0 +1,41 @@
+"""Where the next step will end, from the latest ones. A good guess leaves Newton's method one iteration."""
+
+import numpy as np
+
+from ...domain.types import Array
+
+# Each difference is the one before it, less its root times that one's last value. A root of 1 makes the guess
+# exact for a polynomial of one degree more. -1 does so for the ringing that the trapezoidal rule leaves in
+# fast states.
+ROOTS = (1, -1, 1, 1, 1, 1, 1)
+SAME_STEP = 1e-6  # relative difference up to which steps count as equally long
+
+
+class Predictor:
+    """``x + sum of root_j D_j``, where ``D_0`` is the last change and ``D_j+1 = D_j - root_j D_j(before)``.
+
+    ``D_j`` is what the first j terms failed to foresee, so the sum stops short of the smallest.
+    """
+
+    def __init__(self) -> None:
+        self._differences: list[Array] = []
+        self._order, self._spacing = 0, 0.0
+
+    def forget(self) -> None:
+        """The step being taken does not count either."""
+        self._differences, self._spacing = [], 0.0
+
+    def guess(self, start: Array, h: float) -> Array:
+        if abs(h - self._spacing) > SAME_STEP * h:
+            self._differences = []
+        self._spacing = h
+        return sum(map(np.multiply, ROOTS, self._differences[: self._order]), start.copy())
+
+    def learn(self, change: Array) -> None:
+        if not self._spacing:
+            return
+        differences = [change]
+        for root, before in zip(ROOTS[:-1], self._differences, strict=False):
+            differences.append(differences[-1] - root * before)
+        smallest = int(np.argmin([np.abs(difference).max() for difference in differences]))
+        self._differences, self._order = differences, smallest + (smallest + 1 == len(differences))

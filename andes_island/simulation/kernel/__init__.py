@@ -1,0 +1,1 @@
+"""The integrator in C, which takes many steps without returning to Python."""

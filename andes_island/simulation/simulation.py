@@ -1,0 +1,208 @@
+"""Steps a private System through events. It can go back, so many plans share one disturbance."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from andes.routines.daeint import Trapezoid
+
+from ..domain.events import Event, Fault, moments
+from ..domain.timeline import Moment
+from ..domain.types import Array, System
+from .assembly.andes_log import andes_at_work
+from .assembly.initial_state import device_at
+from .assembly.model_roles import playing
+from .events.checkpoint import Checkpoint
+from .events.live_grid import LiveGrid
+from .integrator.equations import TapedEquations
+from .integrator.newton import RobustTrapezoid
+from .integrator.stepper import FalseRootError, MethodStepper, Stepper
+from .kernel import bindings
+
+# ANDES takes a step this short on either side of an event. We take the same steps.
+EVENT_MARGIN = 1e-4
+
+
+class NoAnswerError(Exception):
+    """The solver failed. This says nothing about the grid."""
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """One row for each time step."""
+
+    t: Array
+    angle: Array  # of each machine, rad
+    speed: Array  # of each machine, pu
+    phase: Array  # angle at each bus, rad
+    voltage: Array  # magnitude at each bus, pu
+
+
+@dataclass(frozen=True, eq=False)
+class Position:
+    """A point of a simulation to which it can return."""
+
+    checkpoint: Checkpoint
+    events: tuple[Event, ...]
+    stops: tuple[float, ...]
+    before_fault: Array
+    memory: Array
+
+
+class Simulation:
+    def __init__(self, live: LiveGrid, solver: str = "robust") -> None:
+        self.live, self._system, self._solver = live, live.system, solver
+        live.origin.restore()
+        dae, buses = self._system.dae, self._system.Bus.n
+        angle, speed, self._speed_scale, self._speed_offset = _machine_addresses(self._system)
+        self._recorded = np.r_[angle, speed, dae.n : dae.n + 2 * buses]
+        ends = np.cumsum([1, len(angle), len(speed), buses, buses])
+        self._columns = list(map(slice, ends, ends[1:]))
+        self._events: list[Event] = []
+        self._stops: list[float] = []
+        self._before_fault, self._step = dae.y.copy(), 1 / 30
+        self._memory, self._failure = np.empty(0), ""
+        self._choose_stepper()
+        self.origin = Position(live.origin, (), (), self._before_fault, self._memory.copy())
+
+    def _choose_stepper(self) -> None:
+        system, changing = self._system, self.live.switchgear.changing
+        self._taped_for = len(changing)
+        if self._solver == "stock":
+            self._stepper: Stepper = MethodStepper(system, Trapezoid(), self._recorded)
+            return
+        equations = TapedEquations(system, changing)
+        equations.memory[: len(self._memory)] = self._memory
+        self._memory = equations.memory
+        if bindings.compiled():
+            self._stepper = bindings.KernelStepper(system, equations, self._recorded)
+        else:
+            self._stepper = MethodStepper(system, RobustTrapezoid(equations), self._recorded)
+
+    @property
+    def t(self) -> float:
+        return float(self._system.dae.t)
+
+    @property
+    def bus_voltage(self) -> Array:
+        y, buses = self._system.dae.y, self._system.Bus.n
+        return y[buses : 2 * buses] * np.exp(1j * y[:buses])
+
+    def mark(self) -> Position:
+        schedule = tuple(self._events), tuple(self._stops)
+        return Position(Checkpoint(self._system), *schedule, self._before_fault, self._memory.copy())
+
+    def resume(self, position: Position, step: float = 1 / 30) -> None:
+        position.checkpoint.restore()
+        self._events, self._stops = list(position.events), list(position.stops)
+        self._before_fault, self._step, self._memory[:] = position.before_fault, step, position.memory
+        self._after_switching()
+
+    def adopt(self, moment: Moment) -> None:
+        """Go on from another System's state."""
+        dae = self._system.dae
+        dae.x[:], dae.y[:], dae.f[:] = moment.x, moment.y, moment.f
+        self._after_switching()
+
+    def schedule(self, events: Iterable[Event]) -> None:
+        events = list(events)
+        self._events += events
+        times = {t for event in events for t in moments(event)}
+        stops = {*self._stops, *(t + margin for t in times for margin in (-EVENT_MARGIN, 0, EVENT_MARGIN))}
+        self._stops = sorted((stop for stop in stops if stop > self.t), reverse=True)
+
+    def present(self) -> Samples:
+        return self._samples(self._present_row())
+
+    def advance(self, until: float, steps: int) -> Samples:
+        """Take up to `steps` steps towards `until`. Raises `NoAnswerError` if not even one succeeds."""
+        parts: list[Array] = []
+        with andes_at_work("simulating"):
+            while steps and self.t < until:
+                stop = min([until, *self._stops[-1:]])
+                if stop - self.t < 1e-10:
+                    self._system.dae.set_t(stop)
+                    parts.append(self._present_row())
+                else:
+                    parts.append(self._steps_to(stop, steps))
+                steps -= len(parts[-1])
+                if self._stops and self._stops[-1] == self.t:
+                    self._switch(self._stops.pop())
+                elif self.t < stop:
+                    break
+        if not len(rows := np.concatenate(parts)):
+            raise NoAnswerError(self._failure)
+        return self._samples(rows)
+
+    def _present_row(self) -> Array:
+        dae = self._system.dae
+        return np.r_[self.t, np.concatenate([dae.x, dae.y, dae.f])[self._recorded]][None]
+
+    def _steps_to(self, stop: float, steps: int) -> Array:
+        """The steps before a failure are handed over, and after it there are none."""
+        if self._failure:
+            return np.empty((0, 1 + len(self._recorded)))
+        try:
+            rows = self._stepper.advance(stop, steps)
+        except FalseRootError as error:
+            bus, rows = error.args
+            self._failure = (
+                f"the stock solver landed on a false root (bus {bus} at 0 pu) after t = {self.t:.4f} s"
+            )
+            return rows
+        if len(rows) < steps and self.t < stop:
+            where = device_at(self._system, self._stepper.worst)
+            self._failure = (
+                f"the solver found no solution at t = {self.t:.4f} s (the step collapses at {where})"
+            )
+        return rows
+
+    def run_to(self, until: float) -> Iterator[Samples]:
+        while self.t < until:
+            yield self.advance(until, 100)
+
+    def _samples(self, rows: Array) -> Samples:
+        angle, speed, phase, voltage = (rows[:, part] for part in self._columns)
+        speed = speed * self._speed_scale + self._speed_offset
+        return Samples(rows[:, 0].copy(), angle, speed, phase, voltage)
+
+    def _switch(self, t: float) -> None:
+        due = [event for event in self._events if t in moments(event)]
+        self.live.switchgear.apply(due)
+        if faults := [event for event in due if isinstance(event, Fault)]:
+            self._set_faults(t, cleared=any(fault.clear == t for fault in faults))
+        if due:
+            self._after_switching()
+
+    def _set_faults(self, t: float, cleared: bool) -> None:
+        device, y, buses = self._system.Fault, self._system.dae.y, self._system.Bus.n
+        if not device.uf.v.any():
+            self._before_fault = y.copy()
+        elif cleared:
+            y[buses:] = self._before_fault[buses:]  # ANDES's own starting guess after clearing
+        admittance = np.zeros(device.n, complex)
+        for fault in self._events:
+            if isinstance(fault, Fault) and fault.t <= t and (fault.clear is None or t < fault.clear):
+                admittance[self._system.Bus.idx2uid(fault.bus)] += 1 / complex(fault.rf, fault.xf)
+        device.uf.v[:], device.gf.v[:], device.bf.v[:] = admittance != 0, admittance.real, admittance.imag
+
+    def _after_switching(self) -> None:
+        if self._taped_for != len(self.live.switchgear.changing):
+            self._choose_stepper()
+        self._failure = ""
+        self._stepper.restart(self._step)
+
+
+def _machine_addresses(system: System) -> tuple[Array, Array, Array, Array]:
+    """Where machines' angles and speeds lie in ``[x, y, f]``, and the scale and offset that give pu speed.
+
+    An inverter has no speed state, so its speed is the rate of its angle.
+    """
+    angle, speed, scale, offset = [], [], [], []
+    for model in playing(system, "machine"):
+        rotating = model.group == "SynGen"
+        angle.append(model.delta.a)
+        speed.append(model.omega.a if rotating else system.dae.n + system.dae.m + model.delta.a)
+        scale.append(np.ones(model.n) if rotating else 1 / (2 * np.pi * model.fn.v))
+        offset.append(np.full(model.n, 0.0 if rotating else 1.0))
+    return np.concatenate(angle), np.concatenate(speed), np.concatenate(scale), np.concatenate(offset)
