@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import networkx as nx
 import pandas as pd
 
-from .domain.plan import Plan
+from .domain.plan import Plan, plan_of
 from .domain.types import Row
 from .errors import InputError
 from .report import result_file, text
@@ -49,7 +49,7 @@ class Result:
 
     @property
     def plan(self) -> Plan:
-        return result_file.plan_of(self._data)
+        return plan_of(self._data)
 
     @property
     def references(self) -> list[Any]:
@@ -73,12 +73,13 @@ class Result:
 
     @property
     def open_lines(self) -> pd.DataFrame:
-        return pd.DataFrame(self._data["open_lines"], columns=["idx", "bus1", "bus2", "flow_mw"])
+        return pd.DataFrame(self._data["open_lines"], columns=["idx", "bus1", "bus2", "flow_mw", "name"])
 
     @property
     def actions(self) -> pd.DataFrame:
         return pd.DataFrame(
-            self._data["actions"], columns=["t", "kind", "model", "idx", "buses", "mw", "cause"]
+            self._data["actions"],
+            columns=["t", "kind", "model", "idx", "buses", "mw", "cause", "name", "relay"],
         )
 
     @property

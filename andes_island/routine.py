@@ -75,7 +75,7 @@ class Island(BaseRoutine):
         """Simulate line names such as ``["1-2", "Line_6"]``, or a `Result`'s plan. True if it holds."""
         base, scenario = self._pose()
         actions = (
-            user_plans.from_plan(scenario, cut.plan)
+            user_plans.from_result(scenario, cut._data)
             if isinstance(cut, Result)
             else user_plans.from_cut(scenario, name_list(cut))
         )

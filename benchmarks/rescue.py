@@ -10,11 +10,10 @@ from common import ROOT, base_of, public_case, stock_system, table, timed
 from drawn import draw, fault_events
 
 from andes_island.domain.assumptions import LOAD_MODELS
-from andes_island.domain.plan import Plan
 from andes_island.domain.settings import Settings
 from andes_island.planning import planner
 from andes_island.planning.base_case import BaseCase
-from andes_island.planning.user_plans import from_plan
+from andes_island.planning.user_plans import from_actions
 from andes_island.report.result_data import result_data, script
 from andes_island.simulation.export import islanded_json
 from tests.replay import replay
@@ -161,7 +160,7 @@ def load_models():
             other = BaseCase(base.case, load_model=settings.load_model)
             for events, actions in zip(faults, plans, strict=True):
                 scenario = other.scenario(settings, events)
-                outcome = planner.verify(other, scenario, from_plan(scenario, Plan(tuple(actions))))
+                outcome = planner.verify(other, scenario, from_actions(scenario, actions))
                 found.append((outcome.no_action.verdict.status, outcome.verdict.status))
     rows = [
         {

@@ -37,7 +37,8 @@ class Case:
     name: str
     tables: dict[str, Table]  # by model
     config: dict[str, Row] = field(default_factory=dict)
-    circuits: list[str] = field(default_factory=list)  # of the lines, where the file names them
+    # By a load's idx, what ANDES has no column for: its id, area, zone, owner and generation (MW).
+    load_records: dict[str, Row] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)
     gaps: list[Gap] = field(default_factory=list)
     inventory: list[Entry] = field(default_factory=list)

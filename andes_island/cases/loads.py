@@ -21,7 +21,14 @@ def with_load_model(case: Case, model: LoadModel) -> Case:
         return case
     findings = [finding for finding in case.findings if not finding.text.startswith(_STATEMENT)]
     case = replace(case.without("ZIPF"), config={**case.config, "PQ": config | _IMPEDANCE}, findings=findings)
-    dynamic = {row["pq"] for name in ("ZIP", "FLoad") for row in case.rows(name) if row["u"]}
+    dynamic = {
+        row["pq"]
+        for name, table in case.tables.items()
+        if "pq" in table
+        for row in case.rows(name)
+        if row["u"]
+    }
+    dynamic -= {row["pq"] for row in case.rows("DCTERM")}
     # The case's events name these by their PQ, which would do nothing once it is replaced.
     eventful = [
         row["dev"]

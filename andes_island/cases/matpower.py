@@ -44,10 +44,14 @@ def read(text: str, name: str) -> Case:
             "trans": int(bool(shift) or tap not in (0, 1)),
         }
         ratings = {"rate_a": rate_a, "rate_b": rate_b, "rate_c": rate_c}
-        network.add_branch(int(first), int(second), status, complex(r, x), "", **values, **ratings)
-    converters = [end for row in mpc["dcline"].tolist() if row[2] for end in _dc_line(network, row)]
+        network.add_branch(int(first), int(second), status, complex(r, x), **values, **ratings)
+    converters = [
+        end
+        for number, row in enumerate(mpc["dcline"].tolist(), 1)
+        if row[2]
+        for end in _dc_line(network, number, row)
+    ]
     settle(network, psse=False)
-    network.circuits = []  # the format names none
     network.account(
         "bus",
         len(mpc["bus"]),
@@ -67,12 +71,12 @@ def read(text: str, name: str) -> Case:
     return network.case()
 
 
-def _dc_line(network: Network, row: list[float]) -> list[Source]:
+def _dc_line(network: Network, number: int, row: list[float]) -> list[Source]:
     """As in MATPOWER, each end holds its voltage."""
     sent, (fixed_loss, loss_per_mw) = row[3], row[15:17]
     ends = []
     for k, mw in enumerate((-sent, sent - fixed_loss - loss_per_mw * sent)):
-        ends.append(network.add_converter("DC converter", int(row[k]), complex(mw, row[5 + k])))
+        ends.append(network.add_dc_terminal(str(number), int(row[k]), complex(mw, row[5 + k])))
         ends[k].setpoint = row[7 + k]
     return ends
 

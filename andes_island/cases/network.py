@@ -32,11 +32,12 @@ class Network:
         self.rows: dict[str, list[Row]] = defaultdict(list)
         self.loads: list[tuple[Row, tuple[complex, complex, complex]]] = []
         self.sources: list[Source] = []
-        self.circuits: list[str] = []
+        self.load_records: dict[str, Row] = {}
         self.findings: list[Finding] = []
         self.inventory: list[Entry] = []
         self.start = ""
         self._unmodelled: list[Row] = []
+        self._terminals: list[Row] = []
 
     def add_bus(
         self, idx: int, name: str, kv: float, v: float, angle: float, live: bool, **more: object
@@ -54,11 +55,12 @@ class Network:
         )
         return row
 
-    def add_load(self, bus: int, on: object, parts: tuple[complex, complex, complex], **more: object) -> None:
+    def add_load(self, bus: int, on: object, parts: tuple[complex, complex, complex], **more: object) -> Row:
         """`parts` are constant power, current and admittance, in MVA at 1 pu."""
         power, current, admittance = parts
         row = self._add("PQ", bus, on, **more)
         self.loads.append((row, (power / self.mva, current / self.mva, admittance / self.mva)))
+        return row
 
     def add_shunt(self, bus: int, on: object, mva: complex) -> None:
         self._add("Shunt", bus, on, Sn=self.mva, fn=self.hertz, g=mva.real / self.mva, b=mva.imag / self.mva)
@@ -83,15 +85,18 @@ class Network:
         self.sources.append(Source(row, mva / self.mva, converter=True))
         return self.sources[-1]
 
-    def add_branch(
-        self, first: int, second: int, on: object, z: complex, circuit: str, **more: object
-    ) -> None:
+    def add_dc_terminal(self, line: str, bus: int, mva: complex) -> Source:
+        """It holds its schedule in a simulation. The terminals of a line share the start of their name."""
+        source = self.add_converter(f"DC line {line}", bus, mva)
+        self._terminals.append(source.row)
+        return source
+
+    def add_branch(self, first: int, second: int, on: object, z: complex, /, **more: object) -> None:
         """On the system's base and the buses' voltages. A tap lies at the first end, outside its shunt."""
         one, other = self.buses[first], self.buses[second]
         z = z if abs(z) >= _LEAST_IMPEDANCE else _LEAST_IMPEDANCE * 1j
-        self.circuits.append(circuit)
         self.rows["Line"].append(
-            {"idx": f"Line_{len(self.circuits)}", "u": int(bool(on) and one["u"] and other["u"])}
+            {"idx": f"Line_{len(self.rows['Line']) + 1}", "u": int(bool(on) and one["u"] and other["u"])}
             | {
                 "bus1": first,
                 "bus2": second,
@@ -112,14 +117,15 @@ class Network:
         rows = {"Bus": list(self.buses.values()), **self.rows}
         rows["Slack"] = [row for row in self.rows["PV"] if "a0" in row]
         rows["PV"] = [row for row in self.rows["PV"] if "a0" not in row]
+        rows["DCTERM"] = [{"idx": row["idx"], "u": row["u"], "pq": row["idx"]} for row in self._terminals]
         tables = {model: as_table(found) for model, found in rows.items() if found}
         lines = tables.get("Line", {})
         if any(any(lines.get(key, ())) for key in ("g1", "b1", "g2", "b2")):
-            lines["mended"] = [1] * len(self.circuits)
+            lines["mended"] = [1] * len(lines["idx"])
         gaps = [
             Gap(row["bus"], max(abs(row["p0"]), abs(row["q0"])) * self.mva)
             for row in self._unmodelled
-            if row["u"]
+            if row["u"] and row not in self._terminals
         ]
-        case = Case(self.name, tables, {"System": {"mva": self.mva, "freq": self.hertz}}, self.circuits)
+        case = Case(self.name, tables, {"System": {"mva": self.mva, "freq": self.hertz}}, self.load_records)
         return replace(case, findings=self.findings, gaps=gaps, inventory=self.inventory, start=self.start)

@@ -13,6 +13,7 @@ from ..domain.types import Row
 from ..domain.validation import name_list
 from ..planning import planner, tradeoff, user_plans
 from ..planning.base_case import BaseCase
+from ..planning.stored_devices import StoredDevices
 from ..report import result_file
 from ..report.result_data import result_data, script
 from ..report.result_folder import write_folder
@@ -50,34 +51,37 @@ def verify(args: Namespace) -> int:
     if args.scheme is not None:
         base, settings = open_case(args)
         scenario = base.scenario(settings)
-        scheme = user_plans.read_scheme(Path(args.scheme), scenario)
-        return _deliver(planner.under_scheme(base, scenario, scheme), folder, args)
+        scheme, notes = user_plans.read_scheme(Path(args.scheme), scenario)
+        return _deliver(planner.under_scheme(base, scenario, scheme, notes), folder, args)
     if args.plan is None:
         base, settings = open_case(args)
         scenario = base.scenario(settings)
-        actions = user_plans.from_cut(scenario, name_list(args.cut))
+        given = user_plans.from_cut(scenario, name_list(args.cut))
     else:
-        stored = Result.load(args.plan)
-        base, scenario = _as_stored(args, stored.to_dict())
-        actions = user_plans.from_plan(scenario, stored.plan)
-    return _deliver(planner.verify(base, scenario, actions), folder, args)
+        stored = result_file.read(Path(args.plan))
+        base, scenario, notes = _as_stored(args, stored)
+        given = user_plans.from_result(scenario, stored)
+        given.notes.extend(notes)
+    return _deliver(planner.verify(base, scenario, given), folder, args)
 
 
-def _as_stored(args: Namespace, data: Row) -> tuple[BaseCase, Scenario]:
-    """The scenario of a stored result, but for what the command line says."""
+def _as_stored(args: Namespace, data: Row) -> tuple[BaseCase, Scenario, list[str]]:
+    """The scenario of a stored result, but for what the command line says, and notes on its devices."""
     inherited = {key: value for key, value in data["settings"].items() if key in Settings.model_fields}
     if getattr(args, "profile", None):  # it would have no say against stored values
         inherited = {key: value for key, value in inherited.items() if key not in PROFILES["planning"]}
     base, settings = open_case(args, inherited={**inherited, "fault": (), "trip": (), "case_events": False})
     if settings.fault or settings.trip or settings.case_events:
-        return base, base.scenario(settings)
-    scenario = base.scenario(settings, user_plans.disturbance(base.grid, data["disturbance"]))
-    if settings.delay == inherited.get("delay") and data["action_time"] not in (None, scenario.action_time):
+        return base, base.scenario(settings), []
+    devices = StoredDevices(base.grid, data["network"])
+    scenario = base.scenario(settings, devices.disturbance(data["disturbance"]))
+    same_delay = settings.delay == inherited.get("delay")
+    if same_delay and not data["firings"] and data["action_time"] not in (None, scenario.action_time):
         # The plan was made part of the way through a simulation.
         scenario = replace(
             scenario, timeline=scenario.timeline.standing_at(data["action_time"] - EARLIEST, None, [])
         )
-    return base, scenario
+    return base, scenario, devices.notes
 
 
 def sweep(args: Namespace) -> int:

@@ -290,10 +290,10 @@ class Designer:
                         for j, other in enumerate(names)
                         if j != number and (j, number) not in self._may_follow
                     ),
-                    open=tuple(str(grid.branches.idx[i]) for i in sorted(actions.open)),
-                    trip=tuple(str(grid.machines.idx[i]) for i in sorted(actions.trip)),
-                    shed={str(grid.loads.idx[i]): share for i, share in sorted(actions.shed.items())},
-                    set_points={str(grid.machines.idx[i]): mw for i, mw in sorted(actions.setpoint.items())},
+                    open=tuple(grid.branches.name[i] for i in sorted(actions.open)),
+                    trip=tuple(grid.machines.name[i] for i in sorted(actions.trip)),
+                    shed={grid.loads.name[i]: share for i, share in sorted(actions.shed.items())},
+                    set_points={grid.machines.name[i]: mw for i, mw in sorted(actions.setpoint.items())},
                 )
             )
         return self.blank.model_copy(update={"stage": tuple(stages)})
@@ -307,7 +307,7 @@ class Designer:
     def _condition(self, trigger: int) -> Condition:
         grid, found, buses = self._grid, self.triggers, self._watched(trigger)
         if not buses:
-            return Condition(line=str(grid.branches.idx[found.line[trigger]]), state="open")
+            return Condition(line=grid.branches.name[found.line[trigger]], state="open")
         names = tuple(str(grid.buses.idx[bus]) for bus in buses)
         lead, level = found.lead[trigger], found.threshold[trigger]
         if len(buses) == 2:

@@ -108,8 +108,8 @@ def _swings(designer: Designer, trigger: int, faults: list[Fault]) -> Row:
 
 
 def _one_short(actions: ActionSet, grid: Grid) -> list[tuple[object, ActionSet]]:
-    lines = [(grid.branches.idx[i], replace(actions, open=actions.open - {i})) for i in sorted(actions.open)]
+    lines = [(grid.branches.name[i], replace(actions, open=actions.open - {i})) for i in sorted(actions.open)]
     return [
         *lines,
-        *((grid.machines.idx[i], replace(actions, trip=actions.trip - {i})) for i in sorted(actions.trip)),
+        *((grid.machines.name[i], replace(actions, trip=actions.trip - {i})) for i in sorted(actions.trip)),
     ]

@@ -1,18 +1,11 @@
 """A plan in the search's terms: positions in a `Grid`, and no time."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ..errors import InputError
-from .grid import Grid
-from .names import former_name
-from .plan import Action, Cause
-from .types import Idx
-
-
-def _with_former_names(position: dict[tuple[str, Idx], int]) -> dict[tuple[str, Idx], int]:
-    return {(former_name(model), former_name(idx)): i for (model, idx), i in position.items()} | position
+from .grid import Grid, Injections
+from .plan import Action, Cause, Kind
 
 
 @dataclass(frozen=True)
@@ -23,31 +16,51 @@ class ActionSet:
     trip: frozenset[int] = frozenset()
     shed: Mapping[int, float] = field(default_factory=dict)  # load -> share of it
     setpoint: Mapping[int, float] = field(default_factory=dict)  # machine -> MW
+    plants: frozenset[int] = frozenset()  # that are tripped
 
     @classmethod
     def of(cls, actions: Iterable[Action], grid: Grid) -> "ActionSet":
-        """Of those `actions` that find their device in service. Raises `InputError` if `grid` lacks one."""
+        """Of `actions` that were made for this very grid, those that find their device in service."""
         governed = {(unit.model, unit.idx): i for i, unit in enumerate(grid.machines.governor) if unit}
-        # A load also goes by the idx of its PQ, whichever model stands for it.
-        loads = {(model, idx): i for model in ("PQ", "ZIPF") for i, idx in enumerate(grid.loads.static_idx)}
-        places = {
-            "open_line": (grid.branches.position, grid.branches.online),
-            "trip_unit": (_with_former_names(grid.machines.position), grid.machines.online),
-            "shed_load": (loads | grid.loads.position, grid.loads.online),
-            "set_point": (_with_former_names(governed), grid.machines.online),
-        }
-        found: dict[str, dict[int, Action]] = {kind: {} for kind in places}
+        lines, machines, plants, left, setpoint = set(), set(), set(), dict[int, float](), dict[int, float]()
         for action in actions:
-            position, online = places[action.kind]
-            if (action.model, action.idx) not in position:
-                raise InputError(
-                    f"The plan names {action.model} {action.idx}, which this case lacks. Is it for another?"
-                )
-            if online[i := position[action.model, action.idx]]:
-                found[action.kind][i] = action
-        shed = {i: 1 - (action.amount or 0) for i, action in found["shed_load"].items()}
-        setpoint = {i: action.mw for i, action in found["set_point"].items()}
-        return cls(frozenset(found["open_line"]), frozenset(found["trip_unit"]), shed, setpoint)
+            key = action.model, action.idx
+            if action.kind == "open_line":
+                lines.add(grid.branches.position[key])
+            elif action.kind == "shed_load":
+                load = grid.loads.position[key]
+                left[load] = left.get(load, 1.0) * (action.amount or 0)
+            elif action.kind == "set_point":
+                setpoint[governed[key]] = setpoint.get(governed[key], 0.0) + action.mw
+            elif key in grid.machines.position:
+                machines.add(grid.machines.position[key])
+            else:
+                plants.add(grid.plants.position[key])
+        shed = {load: 1 - share for load, share in left.items()}
+        return cls(frozenset(lines), frozenset(machines), shed, setpoint, frozenset(plants)).in_service(grid)
+
+    def in_service(self, grid: Grid) -> "ActionSet":
+        """Without what is out of service in `grid` already: switching it again would put it back."""
+        running = grid.machines.online
+        return ActionSet(
+            frozenset(i for i in self.open if grid.branches.online[i]),
+            frozenset(i for i in self.trip if running[i]),
+            {i: share for i, share in self.shed.items() if grid.loads.served[i]},
+            {i: mw for i, mw in self.setpoint.items() if running[i] and i not in self.trip},
+            frozenset(i for i in self.plants if grid.plants.online[i]),
+        )
+
+    def out_of_service(self, grid: Grid) -> list[str]:
+        """The names of its devices that are out of service in `grid`."""
+        chosen = (
+            (grid.branches, self.open),
+            (grid.machines, {*self.trip, *self.setpoint}),
+            (grid.plants, self.plants),
+            (grid.loads, self.shed),
+        )
+        return [
+            devices.name[i] for devices, places in chosen for i in sorted(places) if not devices.online[i]
+        ]
 
     @property
     def switching(self) -> tuple[frozenset[int], frozenset[int]]:
@@ -61,12 +74,10 @@ class ActionSet:
 
     def tripping(self, units: Iterable[int]) -> "ActionSet":
         trip = self.trip | frozenset(units)
-        return ActionSet(
-            self.open, trip, self.shed, {i: mw for i, mw in self.setpoint.items() if i not in trip}
-        )
+        return replace(self, trip=trip, setpoint={i: mw for i, mw in self.setpoint.items() if i not in trip})
 
     def applied_to(self, grid: Grid) -> Grid:
-        return grid.opened(self.open).tripping(self.trip).shedding(self.shares(grid))
+        return grid.opened(self.open).tripping(self.trip, self.plants).shedding(self.shares(grid))
 
     def shares(self, grid: Grid) -> dict[int, float]:
         """`shed`, with each load that cannot be divided shed whole."""
@@ -74,21 +85,29 @@ class ActionSet:
 
     def actions(self, grid: Grid, t: float, cause: Cause = "plan") -> list[Action]:
         bus, lines, machines, loads = grid.buses.idx, grid.branches, grid.machines, grid.loads
+
+        def at_bus(kind: Kind, devices: Injections, i: int, mw: float) -> Action:
+            place = (bus[devices.bus[i]],)
+            return Action(
+                t, kind, devices.model[i], devices.idx[i], place, float(mw), cause, name=devices.name[i]
+            )
+
         actions = []
         for i in sorted(self.open):
             ends, mw = (bus[lines.bus1[i]], bus[lines.bus2[i]]), float(abs(lines.flow[i].real))
-            actions.append(Action(t, "open_line", lines.model[i], lines.idx[i], ends, mw, cause))
-        for i in sorted(self.trip):
-            at, mw = (bus[machines.bus[i]],), float(machines.power[i].real)
-            actions.append(Action(t, "trip_unit", machines.model[i], machines.idx[i], at, mw, cause))
+            actions.append(
+                Action(t, "open_line", lines.model[i], lines.idx[i], ends, mw, cause, name=lines.name[i])
+            )
+        for units, tripped in ((machines, self.trip), (grid.plants, self.plants)):
+            actions += [at_bus("trip_unit", units, i, units.power[i].real) for i in sorted(tripped)]
         for i, share in sorted(self.shares(grid).items()):
-            at, mw = (bus[loads.bus[i]],), float(grid.load_mw[i] * share)
             left = float(1 - share) if loads.divisible[i] else None
-            actions.append(Action(t, "shed_load", loads.model[i], loads.idx[i], at, mw, cause, left))
+            actions.append(replace(at_bus("shed_load", loads, i, grid.load_mw[i] * share), amount=left))
         for i, mw in sorted(self.setpoint.items()):
             if governor := machines.governor[i]:
-                at, change = (bus[machines.bus[i]],), (float(mw * governor.per_mw), governor.setpoint)
+                change = at_bus("set_point", machines, i, mw)
+                amount, device = float(mw * governor.per_mw), governor.idx
                 actions.append(
-                    Action(t, "set_point", governor.model, governor.idx, at, float(mw), cause, *change)
+                    replace(change, model=governor.model, idx=device, amount=amount, field=governor.setpoint)
                 )
         return actions

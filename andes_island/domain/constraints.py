@@ -49,7 +49,7 @@ class Constraints:
 
     def one_by_one(self, grid: Grid) -> Iterator[tuple[str, "Constraints"]]:
         """Each constraint's name, with the set that is left without it."""
-        lines, bus = grid.branches.idx, grid.buses.idx
+        lines, bus = grid.branches.name, grid.buses.idx
         for key in ("keep_closed", "must_open"):
             for line in sorted(getattr(self, key)):
                 yield f"{key} {lines[line]}", replace(self, **{key: getattr(self, key) - {line}})
@@ -60,7 +60,7 @@ class Constraints:
         if self.keep_transformers:
             yield "keep_transformers", replace(self, keep_transformers=False)
         if self.black_start:
-            units = ", ".join(str(grid.machines.idx[i]) for i in sorted(self.black_start))
+            units = ", ".join(grid.machines.name[i] for i in sorted(self.black_start))
             yield f"black_start {units}", replace(self, black_start=frozenset())
         if self.min_inertia:
             yield f"min_inertia {self.min_inertia:g}", replace(self, min_inertia=0.0)

@@ -21,7 +21,7 @@ def events_in(settings: Settings, grid: Grid) -> list[Event]:
     for text in settings.trip:
         with problems.at(f"trip {text}"):
             line, (t,) = _at_times(text, (1,), "LINE@T, such as Line_8@0.3 or 4-14@0.3")
-            events.append(trip_event(grid, names, line, t))
+            events += trip_events(grid, names, line, t)
     with problems.at("trip"):
         check_tripped_once(events)
     problems.raise_any()
@@ -39,9 +39,9 @@ def fault_event(
     return Fault(at, idx, clear, xf, rf)
 
 
-def trip_event(grid: Grid, names: Names, line: object, at: float) -> Toggle:
-    position = names.line_to_trip(line)
-    return Toggle(check_time(at), grid.branches.model[position], grid.branches.idx[position])
+def trip_events(grid: Grid, names: Names, line: object, at: float) -> list[Event]:
+    lines = grid.branches
+    return [Toggle(check_time(at), lines.model[i], lines.idx[i]) for i in names.branch_to_trip(line)]
 
 
 def check_time(t: float) -> float:

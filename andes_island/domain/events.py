@@ -13,6 +13,7 @@ LOAD_FIELDS = {
     "ZIP": ("pp0", "pi0", "pz0", "qp0", "qi0", "qz0"),
     "FLoad": ("pv0", "qv0"),
     "ZIPF": ("p0", "q0"),
+    **dict.fromkeys(("IEEL", "CIM5", "CIM6", "ACMT", "CMLD"), ("share",)),
 }
 _METHODS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 
@@ -88,18 +89,21 @@ def to_record(event: Event) -> dict[str, Any]:
 
 
 def from_record(record: dict[str, Any]) -> Event:
-    return _KINDS[record["kind"]](**{key: value for key, value in record.items() if key != "kind"})
+    return _KINDS[record["kind"]](
+        **{key: value for key, value in record.items() if key not in ("kind", "name")}
+    )
 
 
-def describe(event: Event) -> str:
+def describe(event: Event, name: str = "") -> str:
+    """`name` is that of its device, if it is known."""
     match event:
         case Fault():
             ending = "never cleared" if event.clear is None else f"cleared at {event.clear:g} s"
             return f"fault at bus {event.bus}, {ending}"
         case Toggle():
             model = "" if str(event.idx).startswith(event.model) else f"{event.model} "
-            return f"switch {model}{event.idx}"
+            return f"switch {name}" if name else f"switch {model}{event.idx}"
         case ScaleLoad():
-            return f"scale load {event.idx} by {event.factor:.4g}"
+            return f"scale load {name or event.idx} by {event.factor:.4g}"
         case Alter():
             return f"change {event.src} of {event.model} {event.idx} ({event.method} {event.amount:.4g})"

@@ -28,13 +28,14 @@ class Buses:
 class Devices:
     idx: list[Idx]
     model: list[str]
+    name: list[str]  # see `labels`
     online: Array
 
     def __len__(self) -> int:
         return len(self.idx)
 
-    def of_model(self, name: str) -> Array:
-        return np.array([model == name for model in self.model], bool)
+    def of_model(self, *names: str) -> Array:
+        return np.array([model in names for model in self.model], bool)
 
     @cached_property
     def position(self) -> dict[tuple[str, Idx], int]:
@@ -102,6 +103,12 @@ class Plants(Injections):
 
     static: Array
     slack: Array
+    dc_line: list[str]  # that which it is a terminal of, if any
+
+    def with_partners(self, chosen: Array) -> Array:
+        """The mask `chosen`, and the other ends of its DC lines."""
+        lines = {line for line, is_chosen in zip(self.dc_line, chosen, strict=True) if line and is_chosen}
+        return chosen | np.array([line in lines for line in self.dc_line], bool)
 
 
 @dataclass(frozen=True, eq=False)
@@ -208,12 +215,14 @@ class Grid:
         demand = self.buses.demand + (grid._device_demand() - self._device_demand())
         return replace(grid, buses=replace(self.buses, demand=demand))
 
-    def tripping(self, units: Iterable[int]) -> "Grid":
-        if not (units := list(units)):
-            return self
-        online = self.machines.online.copy()
-        online[units] = False
-        return self.changed(machines=replace(self.machines, online=online))
+    def tripping(self, units: Iterable[int], plants: Iterable[int] = ()) -> "Grid":
+        changes = {}
+        for kind, tripped in (("machines", list(units)), ("plants", list(plants))):
+            if tripped:
+                online = getattr(self, kind).online.copy()
+                online[tripped] = False
+                changes[kind] = replace(getattr(self, kind), online=online)
+        return self.changed(**changes) if changes else self
 
     def with_settled_flows(self, before: "Grid") -> "Grid":
         """Moves the MW of branches and injections lost since `before` onto the rest, by a DC power flow.

@@ -10,8 +10,9 @@ import numpy as np
 
 from ..errors import InputError
 from .grid import Grid, Injections
+from .labels import STEP_UP, bus_and_id
 
-STEP_UP = "step-up"  # the circuit of a transformer that is part of a generator's record
+_DASH = "[-\u2013]"
 
 # These were once simulated as the other model, and users' files may hold the names that they had then.
 _FORMERLY = {"GENSAL": "GENROU", "GGOV1": "TGOV1"}
@@ -74,6 +75,17 @@ def relayed_lines(grid: Grid, names: Sequence[str]) -> list[int]:
     return sorted(i for i in found if lines.switchable[i])
 
 
+def _with_id(found: list[int], ids: list[str], wanted: str, owner: str, kind: str) -> list[int]:
+    """Where a file gives several devices one id, they all answer to it."""
+    exact = [i for i, given in zip(found, ids, strict=True) if canonical(given) == canonical(wanted)]
+    sharing = [
+        i for i, given in zip(found, ids, strict=True) if canonical(given).startswith(f"{canonical(wanted)}.")
+    ]
+    if not (exact or sharing):
+        raise InputError(f"{owner} has no {kind} {wanted}. Its {kind}s are {', '.join(dict.fromkeys(ids))}.")
+    return exact or sharing
+
+
 class Names:
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
@@ -90,6 +102,16 @@ class Names:
         return _Index("line", [idx if model == "Line" else f"{model} {idx}" for model, idx in pairs])
 
     @cached_property
+    def _labelled(self) -> dict[str, int]:
+        """The branches whose names are not just their two buses."""
+        names = enumerate(self._grid.branches.name)
+        return {canonical(name): i for i, name in names if " at " in name or STEP_UP in name}
+
+    @cached_property
+    def _plants(self) -> _Index:
+        return _Index("unit", self._grid.plants.idx)
+
+    @cached_property
     def _units(self) -> _Index:
         return _Index("unit", self._grid.machines.idx, list(map(former_name, self._grid.machines.idx)))
 
@@ -101,42 +123,83 @@ class Names:
         return self._buses.find(name)
 
     def units(self, name: object) -> list[int]:
-        """A machine by its idx, or all those at ``bus N``."""
-        return self._injections(name, "unit", self._units, self._grid.machines)
+        """A machine by its idx or as ``bus 30#1``, or all those in service at ``bus 30``."""
+        return self._in_service(name, "unit", self._units, self._grid.machines)
 
     def loads(self, name: object) -> list[int]:
-        """A load by its idx, or all those at ``bus N``."""
+        """A load by its idx or as ``bus 3#1``, or all those in service at ``bus 3``."""
+        return self._in_service(name, "load", self._loads, self._grid.loads)
+
+    def any_loads(self, name: object) -> list[int]:
+        """As `loads`, whether they are in service or not."""
         return self._injections(name, "load", self._loads, self._grid.loads)
 
+    def any_units(self, name: object) -> tuple[list[int], list[int]]:
+        """The machines that go by that name, or else the plants, whether they are in service or not."""
+        try:
+            return self._injections(name, "unit", self._units, self._grid.machines), []
+        except InputError as no_machine:
+            try:
+                return [], self._injections(name, "unit", self._plants, self._grid.plants)
+            except InputError:
+                raise no_machine from None
+
+    def _in_service(self, name: object, kind: str, index: _Index, devices: Injections) -> list[int]:
+        found = self._injections(name, kind, index, devices)
+        if name in index or "#" in str(name):
+            return found
+        if not devices.online[found].any():
+            raise InputError(f"{str(name).strip().capitalize()} has no {kind} in service. Name another.")
+        return [i for i in found if devices.online[i]]
+
     def _injections(self, name: object, kind: str, index: _Index, devices: Injections) -> list[int]:
-        bus = re.sub(r"(?i)^bus[\s:]+", "", str(name).strip())
-        if name in index or (bus == str(name).strip() and bus not in self._buses):
+        text = str(name).strip()
+        place, _, device_id = text.partition("#")
+        bus = re.sub(r"(?i)^bus[\s:]+", "", place)
+        if name in index or (bus == place and bus not in self._buses):
             return [index.find(name)]
+        if text in devices.name:
+            return [devices.name.index(text)]
         lines, at = self._grid.branches, self.bus(bus)
         behind = [lines.bus2[i] for i in np.flatnonzero(lines.bus1 == at) if lines.circuit[i] == STEP_UP]
-        found = np.flatnonzero(np.isin(devices.bus, [at, *behind]) & devices.online).tolist()
+        found = np.flatnonzero(np.isin(devices.bus, [at, *behind])).tolist()
         if not found:
             others = {self._grid.buses.idx[i] for i in devices.bus[devices.online]}
             raise InputError(f"Bus {bus} has no {kind} in service. {suggest(bus, others)}".strip())
-        return found
+        ids = [(bus_and_id(devices.name[i]) or ("", ""))[1] for i in found]
+        return _with_id(found, ids, device_id, f"Bus {bus}", kind) if device_id else found
 
     def lines(self, name: object) -> list[int]:
-        """A line by idx, every circuit of a bus pair (``1-2``), or one circuit (``1-2#2``)."""
+        """A branch by its idx, or by its buses: every circuit (``1-2``), or one (``1-2#2``).
+
+        Three buses name all windings of a transformer.
+        """
+        if canonical(name) in self._labelled and name not in self._lines:
+            return [self._labelled[canonical(name)]]
         pair, _, circuit = str(name).partition("#")
-        splits = [(pair[: dash.start()], pair[dash.end() :]) for dash in re.finditer("[-\u2013]", pair)]
+        splits = [(pair[: dash.start()], pair[dash.end() :]) for dash in re.finditer(_DASH, pair)]
         if name in self._lines or not splits:
             return [self._lines.find(name)]
-        first, second = max(splits, key=lambda ends: sum(end in self._buses for end in ends))
-        if first not in self._buses and second not in self._buses:
-            return [self._lines.find(name)]
-        found = self._between(self.bus(first), self.bus(second))
-        if not circuit:
-            return found
+        if not (found := self._windings(pair)):
+            first, second = max(splits, key=lambda ends: sum(end in self._buses for end in ends))
+            if first not in self._buses and second not in self._buses:
+                return [self._lines.find(name)]
+            found = self._between(self.bus(first), self.bus(second))
         circuits = [self._grid.branches.circuit[i] for i in found]
-        chosen = [i for i, text in zip(found, circuits, strict=True) if canonical(text) == canonical(circuit)]
-        if not chosen:
-            raise InputError(f"{pair} has no circuit {circuit}. Its circuits are {', '.join(circuits)}.")
-        return chosen
+        return _with_id(found, circuits, circuit, pair, "circuit") if circuit else found
+
+    def _windings(self, buses: str) -> list[int]:
+        numbers = [canonical(bus) for bus in re.split(_DASH, buses)]
+        if len(numbers) != 3 or not all(number.isdecimal() for number in numbers):
+            return []
+        start = "-".join(sorted(numbers, key=int)) + "#"
+        return [i for label, i in self._labelled.items() if label.startswith(start)]
+
+    def switchable_lines(self, name: object) -> list[int]:
+        """Those of `lines`, in service or not, unless one is a jumper."""
+        if not self._grid.branches.switchable[found := self.lines(name)].all():
+            raise InputError(f"{name} is a jumper, which ANDES cannot open. Name a line next to it.")
+        return found
 
     def lines_to_open(self, name: object) -> list[int]:
         """Those of `lines` that are in service and can be opened."""
@@ -151,11 +214,19 @@ class Names:
         return found
 
     def line_to_trip(self, name: object) -> int:
+        return self.one_of(self.lines_to_open(name), name)
+
+    def branch_to_trip(self, name: object) -> list[int]:
+        """One line, or the windings in service of one transformer."""
         found = self.lines_to_open(name)
-        if len(found) > 1:
-            choices = " or ".join(f"{name}#{self._grid.branches.circuit[i]}" for i in found)
-            raise InputError(f"{name} has {len(found)} circuits. Name one: {choices}.")
-        return found[0]
+        transformers = {self._grid.branches.name[i].partition(" at ")[0] for i in found}
+        return found if len(transformers) == 1 else [self.one_of(found, name)]
+
+    def one_of(self, lines: list[int], name: object) -> int:
+        if len(lines) > 1:
+            choices = " or ".join(self._grid.branches.name[i] for i in lines)
+            raise InputError(f"{name} has {len(lines)} circuits. Name one: {choices}.")
+        return lines[0]
 
     def _between(self, first: int, second: int) -> list[int]:
         branches, idx = self._grid.branches, self._grid.buses.idx

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from .events import Alter, Event, ScaleLoad, Toggle
-from .types import Idx
+from .types import Idx, Row
 
 Kind = Literal["open_line", "trip_unit", "shed_load", "set_point"]
-Cause = Literal["plan", "relay", "disturbance", "stranded", "scheme"]
+Cause = Literal["plan", "relay", "disturbance", "stranded", "scheme", "protection"]
 
 _CAUSES = {
     "plan": "",
@@ -16,6 +16,7 @@ _CAUSES = {
     "disturbance": " (cut off by the disturbance)",
     "stranded": " (left with no source)",
     "scheme": " (scheme)",
+    "protection": " ({} relay)",
 }
 
 
@@ -36,6 +37,8 @@ class Action:
     cause: Cause = "plan"
     amount: float | None = None
     field: str | None = None
+    name: str = ""  # of the device, which finds it in another case; for a set point, of the unit
+    relay: str | None = None  # the kind that tripped it, where the cause is protection
 
     def _event(self) -> Event:
         if self.amount is None:
@@ -46,13 +49,16 @@ class Action:
 
     def __str__(self) -> str:
         place = "-".join(map(str, self.buses))
+        line, device = (
+            (self.name,) * 2 if self.name else (f"{self.idx} ({place})", f"{self.idx} at bus {place}")
+        )
         text = {
-            "open_line": f"open {self.idx} ({place}), carrying {self.mw:.0f} MW",
-            "trip_unit": f"trip unit {self.idx} at bus {place}, {self.mw:.0f} MW",
-            "shed_load": f"shed {self.mw:.1f} MW of load {self.idx} at bus {place}",
-            "set_point": f"move the set point of {self.idx} at bus {place} by {self.mw:+.0f} MW",
+            "open_line": f"open {line}, carrying {self.mw:.0f} MW",
+            "trip_unit": f"trip unit {device}, {self.mw:.0f} MW",
+            "shed_load": f"shed {self.mw:.1f} MW of load {device}",
+            "set_point": f"move the set point of {device} by {self.mw:+.0f} MW",
         }[self.kind]
-        return text + _CAUSES[self.cause]
+        return text + _CAUSES[self.cause].format(self.relay)
 
 
 @dataclass(frozen=True)
@@ -84,12 +90,24 @@ class Plan:
         return "\n".join(f"{action.t:.3f} s  {action}" for action in self.actions) or "no action"
 
 
-def cost_of(actions: Iterable[Action]) -> tuple[float, float, int]:
-    """Load lost, generation lost and lines opened: the order of preference."""
+class Cost(NamedTuple):
+    """What a plan loses. Plans are compared in this order."""
+
+    load_mw: float
+    generation_mw: float
+    lines_opened: int
+
+
+def cost_of(actions: Iterable[Action]) -> Cost:
     plan = Plan(tuple(actions))
-    return round(plan.load_lost_mw, 3), round(plan.generation_lost_mw, 3), len(plan.open_lines)
+    return Cost(round(plan.load_lost_mw, 3), round(plan.generation_lost_mw, 3), len(plan.open_lines))
 
 
 def as_events(actions: Iterable[Action]) -> list[Event]:
     """Being stranded is a loss, but nothing is switched."""
     return [action._event() for action in actions if action.cause != "stranded"]
+
+
+def plan_of(data: Row) -> Plan:
+    """That of a ``result.json``."""
+    return Plan(tuple(Action(**{**row, "buses": tuple(row["buses"])}) for row in data["actions"]))

@@ -80,6 +80,7 @@ class Timeline:
                 frozenset(i for i in inside.tolist() if (lines.model[i], lines.idx[i]) not in later),
                 frozenset(np.flatnonzero(state.machines.online & gone[state.machines.bus]).tolist()),
                 dict.fromkeys(np.flatnonzero(state.loads.served & gone[state.loads.bus]).tolist(), 1.0),
+                plants=_plants_at(state, gone),
             )
             actions += action_set.actions(state, t, "disturbance")
         return actions
@@ -99,6 +100,14 @@ def switched(events: Iterable[Event]) -> set[tuple[str, Idx]]:
 
 
 def stranded(grid: Grid, before: Grid, t: float) -> list[Action]:
-    """The loss of the loads that `before` supplied, and that `grid` leaves with no source."""
-    dead = np.flatnonzero(grid.loads.served & grid.dead_since(before)[grid.loads.bus])
-    return ActionSet(shed=dict.fromkeys(dead.tolist(), 1.0)).actions(grid, t, "stranded")
+    """The loss of the loads and plants that had a source in `before`, and have none in `grid`."""
+    dead, plants = grid.dead_since(before), grid.plants
+    loads = np.flatnonzero(grid.loads.served & dead[grid.loads.bus]).tolist()
+    idle = frozenset(np.flatnonzero(plants.online & dead[plants.bus]).tolist())
+    return ActionSet(shed=dict.fromkeys(loads, 1.0), plants=idle).actions(grid, t, "stranded")
+
+
+def _plants_at(grid: Grid, buses: Array) -> frozenset[int]:
+    """Those in service at the masked buses. A DC line stops at both ends."""
+    plants = grid.plants
+    return frozenset(np.flatnonzero(plants.online & plants.with_partners(buses[plants.bus])).tolist())

@@ -13,7 +13,7 @@ def flags(names: str) -> dict[str, tuple[int, ...]]:
 
 class DataSheet:
     part: ClassVar[str]  # the ANDES group, such as TurbineGov. A unit has one device of each.
-    columns: ClassVar[str]  # the parameters, in the order of the record
+    columns: ClassVar[str] = ""  # the parameters, in the order of the record
     leading: ClassVar[str] = ""  # columns before those, which name another device
     positive: ClassVar[str] = ""  # columns that must be above 0
     choices: ClassVar[Mapping[str, tuple[int, ...]]] = {}  # columns that select a mode

@@ -3,11 +3,14 @@
 Signals are expressions in text. Each block adds what it needs to the model and returns its output, so only
 states and the signals that are named become variables. Every block is told the value at which it starts.
 
-One rule holds for all limits: a limit that the start lies beyond is moved out to the start. The services
-``<block>_over`` and ``<block>_under`` say by how much, and the audit names those units.
+One rule holds for all limits: a limit that the start lies beyond is moved out to the start. The service
+``<block>_beyond`` says by how much, and the audit names those units. It is 0 for a block that the unit's
+flags switch out (see `Diagram.used_if`), since that limit changes nothing.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,8 +18,11 @@ from andes.core import Algeb, AntiWindup, ConstService, NumParam, State
 from andes.core.service import VarService
 
 from ..domain.types import Array, Model
+from .memory import Cell
 
 Limits = tuple[str, str]  # lower, upper
+NO_LIMIT = "9999"
+_NEVER = 900  # s; files switch a relay off with a delay such as 999
 
 
 def add_parameters(model: Any, names: str, **defaults: float) -> None:
@@ -25,9 +31,24 @@ def add_parameters(model: Any, names: str, **defaults: float) -> None:
         setattr(model, name, NumParam(default=defaults.get(name, 0.0), info=f"{name} of the data sheet"))
 
 
+def _bend(corners: Callable[[], Array], k: int, **_: Array) -> Array:
+    x, y = corners()
+    return np.diff(np.diff(y, axis=0) / np.diff(x, axis=0), axis=0, prepend=0, append=0)[k]
+
+
 class Diagram:
+    """Adds blocks to `model`. Each takes a `name` of its own, its input `u` and its `start`, all as text."""
+
     def __init__(self, model: Model) -> None:
         self._model = model
+        self._used = "1"
+
+    @contextmanager
+    def used_if(self, flag: str) -> Iterator[None]:
+        """The blocks added in here reach the output only where `flag` is 1."""
+        outer, self._used = self._used, f"{self._used} * ({flag})"
+        yield
+        self._used = outer
 
     def _add(self, name: str, item: object) -> str:
         setattr(self._model, name, item)
@@ -41,11 +62,26 @@ class Diagram:
         """A constant from a function of the model's inputs, which it gets by name."""
         return self._add(name, ConstService(v_numeric=function))
 
+    def solved(self, names: str, solve: Callable[[], Mapping[str, Array]]) -> None:
+        """Constants that one function finds together. It may read those declared before them."""
+        found: dict[str, Array] = {}
+        first, *others = names.split()
+
+        def anew(**_: Array) -> Array:
+            found.update(solve())
+            return found[first]
+
+        self.computed(first, anew)
+        for name in others:
+            self.computed(name, partial(lambda name, **_: found[name], name))
+
     def static_flag(self, name: str, condition: str) -> str:
         """1 where the data meet the condition, and 0 elsewhere."""
         return self.constant(name, f"Indicator({condition})")
 
     def at_least(self, name: str, value: str, least: str | float) -> str:
+        if "Indicator" in value:  # SymPy will not compare it
+            value = self.constant(f"{name}_given", value)
         return self.constant(name, f"{value} + ({least} - ({value})) * Indicator({value} < {least})")
 
     def ratio(self, name: str, top: str, bottom: str, otherwise: float) -> str:
@@ -55,6 +91,39 @@ class Diagram:
     def dynamic_flag(self, name: str, condition: str) -> str:
         """1 while the condition holds, and 0 otherwise."""
         return self._add(name, VarService(v_str=f"Indicator({condition})"))
+
+    def value(self, name: str, value: str) -> str:
+        """A named value with no place in the Jacobian: for what only flags and cells depend on."""
+        return self._add(name, VarService(v_str=value))
+
+    def cell(self, name: str, start: str, timing: bool = False) -> str:
+        """What `keep` gave it at the end of the last time step."""
+        return self._add(name, Cell(start, timing))
+
+    def keep(self, name: str, value: str) -> None:
+        self.value(f"{name}_next", value)
+
+    def extreme(self, name: str, u: str, start: str, sign: str) -> str:
+        """The lowest value that `u` has had if `sign` is ``<``, and the highest if it is ``>``."""
+        self.cell(name, start)
+        self.keep(name, f"{name} + ({u} - {name}) * Indicator({u} {sign} {name})")
+        return name
+
+    def relay(self, name: str, pickup: str, delay: str, reset: tuple[str, str] = ("0", "0")) -> str:
+        """0 until the flag `pickup` has been 1 for `delay` seconds without a break, and 1 from then on.
+
+        `reset` is the flag and the delay that bring it back. It changes at the end of a time step.
+        """
+        state, since = self.cell(name, "0"), self.cell(f"{name}_since", "0")
+        running = self.value(f"{name}_on", f"(1 - {state}) * ({pickup}) + {state} * ({reset[0]})")
+        wait = f"((1 - {state}) * ({delay}) + {state} * ({reset[1]}))"
+        due = self.value(f"{name}_due", f"{running} * Indicator(dae_t - {since} + 1e-9 >= {wait})")
+        self.keep(state, f"{state} + {due} * (1 - 2 * {state})")
+        self.keep(since, f"dae_t + ({running} - {due}) * ({since} - dae_t)")
+        self.keep(
+            self.cell(f"{name}_timing", "0", timing=True), f"ue * {running} * Indicator({wait} < {_NEVER})"
+        )
+        return state
 
     def signal(self, name: str, value: str, start: str) -> str:
         """An algebraic variable: for an output that is used often, or closes a loop."""
@@ -71,6 +140,7 @@ class Diagram:
         low, high = limits
         under = self.constant(f"{name}_under", f"({low} - ({start})) * Indicator({low} > {start})")
         over = self.constant(f"{name}_over", f"({start} - ({high})) * Indicator({start} > {high})")
+        self.constant(f"{name}_beyond", f"({under} + {over}) * {self._used}")
         return f"({low} - {under})", f"({high} + {over})"
 
     def state(self, name: str, rate: str, time: str, start: str, limits: Limits | None = None) -> str:
@@ -116,6 +186,12 @@ class Diagram:
         held = self.state(name, f"{ki} * ({u})", "1", f"Indicator({ki} > 0) * ({start})", limits)
         return self.clamp(f"{name}_y", f"{kp} * ({u}) + {held} + {plus}", limits, start)
 
+    def freezing_pi(self, name: str, u: str, gains: Limits, start: str, limits: Limits, running: str) -> str:
+        """kp + ki / s, which rests at `start` with no input, and whose integrator stops unless `running`."""
+        held = self.state(name, f"{running} * {gains[1]} * ({u})", "1", start, limits)
+        output = self.signal(f"{name}_sum", f"{gains[0]} * ({u}) + {held}", start)
+        return self.clamp(f"{name}_y", output, limits, start)
+
     def clamp(self, name: str, u: str, limits: Limits, start: str | None) -> str:
         """A windup limit. With no `start`, the limits stay as they are."""
         low, high = limits if start is None else self.widened(name, limits, start)
@@ -130,6 +206,20 @@ class Diagram:
         chosen = self.dynamic_flag(f"{name}_z", f"{first} <= {second}")
         return f"({chosen} * ({first}) + (1 - {chosen}) * ({second}))"
 
+    def ramp(self, name: str, u: str, zero_at: str, one_at: str) -> str:
+        """From 0 to 1 in a straight line, and level beyond. It steps if the two points are the same."""
+        width = self.constant(f"{name}_width", f"{one_at} - {zero_at} + 1e-6")
+        return self.clamp(name, f"(({u} - {zero_at}) / {width})", ("0", "1"), None)
+
+    def curve(self, name: str, u: str, corners: Callable[[], Array], count: int) -> str:
+        """Straight between `count` corners, and level beyond. `corners` has the shape (2, count, devices)."""
+        pieces = [self.computed(f"{name}_y0", lambda **_: corners()[1, 0])]
+        for k in range(count):
+            knee = self.computed(f"{name}_x{k}", partial(lambda k, **_: corners()[0, k], k))
+            bend = self.computed(f"{name}_bend{k}", partial(_bend, corners, k))
+            pieces.append(f"{bend} * {self.positive(f'{name}_past{k}', f'{u} - {knee}')}")
+        return f"({' + '.join(pieces)})"
+
     def positive(self, name: str, u: str) -> str:
         return f"({self.dynamic_flag(f'{name}_z', f'{u} > 0')} * ({u}))"
 
@@ -138,6 +228,22 @@ class Diagram:
         above = self.dynamic_flag(f"{name}_zu", f"{u} >= {width}")
         below = self.dynamic_flag(f"{name}_zl", f"{u} < -({width})")
         return f"(({above} + {below}) * ({u}) + ({below} - {above}) * ({width}))"
+
+    def outside(self, name: str, u: str, band: Limits) -> str:
+        """By how much `u` lies outside the dead band. Files give its lower edge with either sign."""
+        low, high = (
+            self.constant(f"{name}_lo", f"-Abs({band[0]})"),
+            self.constant(f"{name}_hi", f"Abs({band[1]})"),
+        )
+        above, below = (
+            self.positive(f"{name}_up", f"{u} - {high}"),
+            self.positive(f"{name}_dn", f"{low} - ({u})"),
+        )
+        return f"({above} - {below})"
+
+    def unless_zero(self, name: str, limit: str, sign: int = 1) -> str:
+        """A limit for which files write 0 when there is none."""
+        return self.constant(name, f"{sign} * (Abs({limit}) + {NO_LIMIT} * Indicator(Abs({limit}) <= 0))")
 
     def saturation(self, name: str, e1: str, s1: str, e2: str, s2: str) -> None:
         """Fits ``S(E) E = B (E - A)^2`` through two points. There is none if any of the four is 0."""

@@ -18,9 +18,10 @@ from ..errors import CaseError
 from .code_cache import load_code
 from .exciters import ac, compensator, dc, static
 from .governors import gas, hydro, steam
-from .loads import polynomial
+from .inverters import converter, distributed, electrical, plant, wind
+from .loads import air_conditioner, composite, exponential, induction, polynomial
 from .machines import synchronous
-from .network import line
+from .network import dc_terminal, line, svc
 from .stabilisers import dual_input, single_input
 
 # A model that is listed here can be simulated and, if it has a `DataSheet`, read from a dyr file.
@@ -30,10 +31,13 @@ MODELS: tuple[Any, ...] = (
     *(ac.EXAC1, ac.EXAC1A, ac.EXAC2, ac.ESAC1A, ac.ESAC6A, ac.AC8B),
     *(static.SCRX, static.EXPIC1, static.EXST1, static.ESST1A, static.ESST3A, static.ESST4B, static.IEEET3),
     compensator.IEEEVC,
-    *(steam.IEEEG1, steam.WSIEG1, hydro.HYGOV, gas.GGOV1),
+    *(steam.IEEEG1, steam.WSIEG1, steam.IEESGO, hydro.HYGOV, gas.GGOV1),
     *(single_input.STAB1, single_input.STAB2A, single_input.IEEEST, dual_input.PSS2A, dual_input.PSS2B),
-    *(polynomial.ZIPF, polynomial.NETGEN),
-    line.Line,
+    dual_input.IEE2ST,
+    *(converter.REGCA1, electrical.REECA1, electrical.REECB1, plant.REPCA1, distributed.DERA1),
+    *(wind.WTDTA1, wind.WTARA1, wind.WTPTA1, wind.WTTQA1),
+    *(exponential.IEEL, induction.CIM5, induction.CIM6, air_conditioner.ACMT, composite.CMLD),
+    *(polynomial.ZIPF, polynomial.NETGEN, svc.CSVGN1, dc_terminal.DCTERM, line.Line),
 )
 
 MARK = "mended"

@@ -17,7 +17,7 @@ from ..errors import InputError
 from ..planning import planner
 from ..planning.base_case import BaseCase
 from ..planning.plan_verifier import PlanVerifier
-from ..scheme.closed_loop import still_to_do
+from ..planning.user_plans import GivenPlan
 from ..scheme.file import Scheme
 from ..scheme.logic import SchemeLogic
 from ..scheme.measurements import Phasors, Recorder
@@ -112,14 +112,14 @@ def _search(base: BaseCase, scenario: Scenario, task: Row) -> list[Row]:
 
 
 def _actions(scenario: Scenario, row: Row, t: float) -> list[Action]:
-    return still_to_do(action_set(row), scenario.grid).actions(scenario.grid, round(t, 6), "scheme")
+    return action_set(row).in_service(scenario.grid).actions(scenario.grid, round(t, 6), "scheme")
 
 
 def _ladder(base: BaseCase, scenario: Scenario, task: Row) -> list[int]:
     """For each action set, up to which of the rising action times it holds, by bisection."""
     judge, grid, times, found = PlanVerifier(base, scenario), scenario.grid, task["times"], []
     for row in task["sets"]:
-        after = still_to_do(action_set(row), grid).applied_to(grid)
+        after = action_set(row).in_service(grid).applied_to(grid)
         island = after.machine_islands
         hopeless = any(island[a] == island[b] >= 0 for a, b in task["parted"])
         good, bad = (
@@ -146,7 +146,7 @@ def _loop(base: BaseCase, scenario: Scenario, task: Row) -> Row:
 
 def _try(base: BaseCase, scenario: Scenario, task: Row) -> Row:
     outcome = planner.verify(
-        base, scenario, _actions(scenario, task["set"], task["t"] or scenario.action_time)
+        base, scenario, GivenPlan(_actions(scenario, task["set"], task["t"] or scenario.action_time))
     )
     verdict = outcome.verdict
     assert verdict is not None

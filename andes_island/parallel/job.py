@@ -51,7 +51,7 @@ class Solver:
             outcome = planner.under_scheme(base, scenario, self._scheme)
         elif self._plan:
             outcome = planner.verify(
-                base, scenario, user_plans.from_plan(scenario, self._plan), self._always_split
+                base, scenario, user_plans.from_actions(scenario, self._plan.actions), self._always_split
             )
         else:
             outcome = planner.run(base, scenario, self._always_split, self._seconds)

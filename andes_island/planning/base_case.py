@@ -11,7 +11,7 @@ from ..coherency.stiffness import Stiffness, from_network
 from ..domain.action_set import ActionSet
 from ..domain.assumptions import LoadModel
 from ..domain.disturbance import events_in
-from ..domain.events import Alter, Event, ScaleLoad, Toggle
+from ..domain.events import LOAD_FIELDS, Alter, Event, ScaleLoad, Toggle
 from ..domain.findings import Finding
 from ..domain.grid import Grid
 from ..domain.plan import as_events
@@ -32,6 +32,8 @@ from ..simulation.simulation import Simulation
 from ..verification import audit
 from ..verification.verifier import Verifier
 
+_SHARING_THEIR_PQS_IDX = set(LOAD_FIELDS) - {"ZIP", "FLoad"}
+
 
 class BaseCase:
     """Without `simulate` it can take no fault, and is quicker to build."""
@@ -50,7 +52,7 @@ class BaseCase:
         self.progress("Setting the case up, and solving its power flow")
         self._system = build(case, faults=simulate)
         self.case = fit_ratings(case, self._system) if case.assumed else case
-        self.grid = extract(self._system, case.circuits)
+        self.grid = extract(self._system)
         self._findings = [*case.findings, *faulty_models(case), *audit.unknown_models(case, self._system)]
         self._findings += audit.case_findings(self.grid, self._system)
         self._simulations: dict[str, Simulation] = {}
@@ -97,11 +99,12 @@ class BaseCase:
 
     def translated(self, events: Iterable[Event]) -> list[Event]:
         """`events`, with each load named by the model that stands for it here."""
-        loads = self.grid.loads
-        found = []
+        loads, found = self.grid.loads, []
+        models = dict(zip(loads.static_idx, loads.model, strict=False))
         for event in events:
-            if isinstance(event, ScaleLoad | Toggle | Alter) and event.model in ("PQ", "ZIPF"):
-                model = "ZIPF" if ("ZIPF", event.idx) in loads.position else "PQ"
+            if isinstance(event, ScaleLoad | Toggle | Alter) and event.model in _SHARING_THEIR_PQS_IDX:
+                model = models.get(event.idx, event.model)
+                model = model if model in _SHARING_THEIR_PQS_IDX else "PQ"
                 if isinstance(event, Alter) and model != event.model:
                     raise InputError(
                         f"An event alters {event.src} of {event.idx}, "

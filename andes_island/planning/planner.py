@@ -30,6 +30,7 @@ from .base_case import BaseCase
 from .lookahead import Lookahead
 from .margins import Margins
 from .plan_verifier import PlanVerifier
+from .user_plans import GivenPlan, skipped
 
 
 @dataclass(eq=False)
@@ -146,22 +147,22 @@ def run(
     return conclude(outcome, judge, best.run, processes)
 
 
-def verify(
-    base: BaseCase, scenario: Scenario, actions: Sequence[Action], always_split: bool = True
-) -> Outcome:
+def verify(base: BaseCase, scenario: Scenario, given: GivenPlan, always_split: bool = True) -> Outcome:
     """Simulate the user's own actions as they are."""
     outcome, judge = Outcome(base, scenario, base.splitter(scenario)), PlanVerifier(base, scenario)
     outcome.no_action = run = _no_action(base, judge, always_split)
     if always_split or not run.verdict:
         base.progress("Simulating the plan")
-        outcome.origin, run = "given by the user", judge.prove(actions)
+        outcome.origin, run = "given by the user", judge.prove(given.actions)
+    outcome.notes += given.notes
     return conclude(outcome, judge, run)
 
 
-def under_scheme(base: BaseCase, scenario: Scenario, scheme: Scheme) -> Outcome:
+def under_scheme(base: BaseCase, scenario: Scenario, scheme: Scheme, notes: Sequence[str] = ()) -> Outcome:
     """Simulate the disturbance with the scheme in closed loop. Nothing is searched for."""
     outcome, judge = Outcome(base, scenario, base.splitter(scenario)), PlanVerifier(base, scenario)
-    loop = judge.prove_scheme(SchemeLogic(scheme, scenario))
+    logic = SchemeLogic(scheme, scenario)
+    loop, outcome.notes = judge.prove_scheme(logic), [*notes, *skipped(logic.out_of_service)]
     outcome.firings, outcome.origin = loop.firings, "scheme" if loop.firings else "no action"
     outcome.no_action = judge.prove([]) if loop.firings else loop.run
     return conclude(outcome, judge, loop.run)

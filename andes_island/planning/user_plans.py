@@ -1,69 +1,115 @@
-"""Plans that users bring: a cut that they name, a stored result's actions and disturbance, or a scheme."""
+"""Plans that users bring: a cut that they name, a stored result's actions, or a scheme."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import groupby
 from pathlib import Path
 
 from ..domain.action_set import ActionSet
-from ..domain.events import Event, Fault, ScaleLoad, Toggle, describe, from_record
+from ..domain.events import from_record, last_time
+from ..domain.findings import listed
 from ..domain.grid import Grid
 from ..domain.names import Names
-from ..domain.plan import Action, Plan
+from ..domain.plan import Action, plan_of
 from ..domain.scenario import Scenario
 from ..domain.types import Row
 from ..errors import ErrorCollector, InputError
 from ..scheme import file as scheme_file
 from ..scheme.file import Scheme
 from ..scheme.logic import SchemeLogic
+from ..scheme.row_names import with_device_names
+from .stored_devices import StoredDevices
 
 
-def disturbance(grid: Grid, records: Sequence[Row]) -> list[Event]:
-    """A stored result's events, once they are known to fit this case."""
-    events = [from_record(record) for record in records]
-    switched = {**grid.branches.position, **grid.machines.position, **grid.loads.position}
-    for event in events:
-        if (
-            (isinstance(event, Fault) and event.bus not in grid.buses.idx)
-            or (isinstance(event, ScaleLoad) and event.idx not in (*grid.loads.idx, *grid.loads.static_idx))
-            or (isinstance(event, Toggle) and event.model == "Line" and ("Line", event.idx) not in switched)
-        ):
-            raise InputError(
-                f"The stored disturbance ({describe(event)}) does not fit. Is it another case's?"
-            )
-    return events
+@dataclass(frozen=True)
+class GivenPlan:
+    """Its actions fit the scenario that it was made for."""
+
+    actions: list[Action]
+    notes: list[str] = field(default_factory=list)
 
 
-def from_cut(scenario: Scenario, lines: Sequence[str]) -> list[Action]:
+def from_cut(scenario: Scenario, lines: Sequence[str]) -> GivenPlan:
     """Lines that the disturbance has opened already are left as they are."""
-    names, problems, grid = Names(scenario.timeline.intact), ErrorCollector(), scenario.grid
-    cut: set[int] = set()
+    intact, problems, grid = scenario.timeline.intact, ErrorCollector(), scenario.grid
+    names, cut = Names(intact), set[int]()
     for name in lines:
         with problems.at("cut"):
-            cut.update(names.lines_to_open(name))
+            cut.update(names.switchable_lines(name))
     problems.raise_any()
     if not cut:
-        raise InputError("The cut names no line. Write it as 1-2,3-4 or as Line_1,Line_6.")
-    if grid.opened(cut).components.max() == scenario.timeline.intact.components.max():
-        line = min(cut)
+        raise InputError("The cut names no line. Write it as 1-2,3-4 or as 1-2#1,3-4#2.")
+    if grid.opened(cut).components.max() == intact.components.max():
         ends = " and ".join(
-            str(grid.buses.idx[bus[line]]) for bus in (grid.branches.bus1, grid.branches.bus2)
+            str(grid.buses.idx[bus[min(cut)]]) for bus in (grid.branches.bus1, grid.branches.bus2)
         )
         raise InputError(
             f"The cut does not separate the grid: buses {ends} stay connected. Add the other ties."
         )
-    return ActionSet(frozenset(i for i in cut if grid.branches.online[i])).actions(grid, scenario.action_time)
+    action_set = ActionSet(frozenset(cut))
+    actions = action_set.in_service(grid).actions(grid, scenario.action_time)
+    return GivenPlan(actions, skipped(action_set.out_of_service(intact)))
 
 
-def from_plan(scenario: Scenario, plan: Plan) -> list[Action]:
-    """The plan's own actions, at this scenario's action time. Relays act anew in each simulation."""
-    planned = [action for action in plan.actions if action.cause in ("plan", "scheme")]
+def from_result(scenario: Scenario, stored: Row) -> GivenPlan:
+    """The plan of a ``result.json``. A scheme's stages keep their very times, if the disturbance does."""
+    planned = [action for action in plan_of(stored).actions if action.cause in ("plan", "scheme")]
     if not planned:
         raise InputError("That result has no plan: nothing was switched. Name one with a split.")
-    return ActionSet.of(planned, scenario.grid).actions(scenario.grid, scenario.action_time)
+    same_times = (
+        last_time(map(from_record, stored["disturbance"])) == last_time(scenario.timeline.disturbance)
+        and stored["settings"].get("delay") == scenario.settings.delay
+    )
+    first = min(action.t for action in planned)
+    start = first if stored["firings"] and same_times and first > scenario.timeline.now else None
+    return from_actions(scenario, planned, stored["network"], start)
 
 
-def read_scheme(path: Path, scenario: Scenario) -> Scheme:
-    """The file's scheme, once it is known to fit the case. All its mistakes are named at once."""
+def from_actions(
+    scenario: Scenario, planned: Sequence[Action], network: Row | None = None, start: float | None = None
+) -> GivenPlan:
+    """They begin at `start`, by default the scenario's action time, and keep their distances in time."""
+    intact, grid = scenario.timeline.intact, scenario.grid
+    finder, problems = StoredDevices(intact, network or {}), ErrorCollector()
+    planned = sorted(planned, key=lambda action: action.t)
+    shift = (scenario.action_time if start is None else start) - planned[0].t
+    actions, idle = list[Action](), list[str]()
+    for t, together in groupby(planned, key=lambda action: action.t):
+        stage = _stage(list(together), finder, intact, problems)
+        idle += stage.out_of_service(intact)
+        actions += stage.in_service(grid).actions(grid, round(t + shift, 9))
+        grid = stage.in_service(grid).applied_to(grid)
+    problems.raise_any()
+    return GivenPlan(actions, [*finder.notes, *skipped(idle)])
+
+
+def _stage(actions: list[Action], finder: StoredDevices, grid: Grid, problems: ErrorCollector) -> ActionSet:
+    lines, machines, plants, shed, setpoint = set[int](), set[int](), set[int](), {}, {}
+    for action in actions:
+        with problems.at("plan"):
+            devices, i = finder.of_action(action)
+            if action.kind == "open_line":
+                lines.add(i)
+            elif action.kind == "shed_load":
+                shed[i] = 1 - (action.amount or 0)
+            elif action.kind == "trip_unit":
+                (machines if devices is grid.machines else plants).add(i)
+            elif devices is grid.machines and (grid.machines.governor[i] or not devices.online[i]):
+                setpoint[i] = action.mw
+            else:
+                raise InputError(f"The plan would {action}, but that unit has no governor in this case.")
+    return ActionSet(frozenset(lines), frozenset(machines), shed, setpoint, frozenset(plants))
+
+
+def skipped(names: Sequence[str]) -> list[str]:
+    return [f"Skipped, as out of service already: {listed(names, 20)}."] if names else []
+
+
+def read_scheme(path: Path, scenario: Scenario) -> tuple[Scheme, list[str]]:
+    """The file's scheme, once it is known to fit the case, and notes on it. All mistakes are named."""
     problems = ErrorCollector()
-    scheme = scheme_file.read(path, problems)
+    scheme, notes = with_device_names(
+        scheme_file.read(path, problems), path, scenario.timeline.intact, problems
+    )
     SchemeLogic(scheme, scenario, problems)
-    return scheme
+    return scheme, notes

@@ -12,7 +12,7 @@ from ..runtime.writing import replacing
 from . import text
 from .margins import bars, margin_lines
 from .network import COLOURS, CUT, DEAD, Network
-from .table import OUTCOMES, summary_row
+from .table import OUTCOMES, line_name, summary_row
 
 _MOST_OPENED = 8
 
@@ -23,7 +23,7 @@ def write_report(path: Path, title: str, results: Callable[[], Iterable[tuple[st
     opened: Counter[str] = Counter()
     for name, data in results():
         rows.append(summary_row(name, data))
-        opened.update(f"{line['idx']} ({line['bus1']}-{line['bus2']})" for line in data["open_lines"])
+        opened.update(map(line_name, data["open_lines"]))
         if data["network"]:
             first = first or data
             shared = [

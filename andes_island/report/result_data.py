@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..domain.events import last_time, to_record
+from ..domain.events import Event, Fault, last_time, to_record
 from ..domain.grid import Grid
 from ..domain.plan import Action, Plan, as_events
 from ..domain.types import Array, Row
@@ -41,7 +41,7 @@ def result_data(outcome: Outcome) -> Row:
         "format": FORMAT,
         "case": outcome.base.case.name,
         "method": outcome.origin,
-        "disturbance": [to_record(event) for event in (*timeline.disturbance, *timeline.later)],
+        "disturbance": [_event(event, timeline.intact) for event in (*timeline.disturbance, *timeline.later)],
         "action_time": outcome.firings[0]["t"] if outcome.firings else scenario.action_time,
         "latest_time": outcome.latest,
         "margins": outcome.margins and asdict(outcome.margins),
@@ -120,7 +120,24 @@ def _too_large(grid: Grid, opened: list[Action], islands: int) -> list[str]:
 
 
 def _line(action: Action) -> Row:
-    return {"idx": action.idx, "bus1": action.buses[0], "bus2": action.buses[1], "flow_mw": action.mw}
+    return {
+        "idx": action.idx,
+        "bus1": action.buses[0],
+        "bus2": action.buses[1],
+        "flow_mw": action.mw,
+        "name": action.name,
+    }
+
+
+def _event(event: Event, grid: Grid) -> Row:
+    """With the name of its device, if that has one."""
+    record = to_record(event)
+    for devices in (
+        () if isinstance(event, Fault) else (grid.branches, grid.machines, grid.plants, grid.loads)
+    ):
+        if (key := (getattr(event, "model", ""), record["idx"])) in devices.position:
+            record["name"] = devices.name[devices.position[key]]
+    return record
 
 
 def _partition(outcome: Outcome, cut: frozenset[int]) -> dict[str, Any]:
@@ -162,6 +179,7 @@ def _islands(grid: Grid, run: Run | None) -> list[Row]:
         {
             "buses": [grid.buses.idx[i] for i in np.flatnonzero(grid.islands == k)],
             "machines": [machines.idx[i] for i in grid.members(k)],
+            "units": [machines.name[i] for i in grid.members(k)],
             **{name: float(values[k]) for name, values in totals.items()},
             **(run.measures[k] if run else {}),
         }
@@ -176,6 +194,7 @@ def _candidate(attempt: Attempt) -> Row:
         "islands": run.grid.island_count,
         "open_lines": Plan(tuple(run.actions)).open_lines,
         "tripped": [action.idx for action in run.actions if action.kind == "trip_unit"],
+        "switched": [a.name for a in run.planned if a.kind in ("open_line", "trip_unit")],
         "load_lost_mw": load,
         "generation_lost_mw": generation,
         "verdict": run.verdict.status,
@@ -207,6 +226,7 @@ def _trajectory(run: Run) -> Row:
         "angles": [
             {
                 "machine": machines.idx[i],
+                "name": machines.name[i],
                 "island": int(island[i]) + 1,
                 "degrees": _numbers(relative[rows, i], 1),
             }

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict
 
 from ..domain.events import from_record
 from ..domain.findings import Finding
-from ..domain.plan import Action, Plan
+from ..domain.plan import Action
 from ..domain.types import Idx, Row
 from ..domain.validation import validate
 from ..errors import InputError, NewerFormatError
@@ -68,10 +68,6 @@ def dumps(data: Row) -> str:
     """A line for each field: short enough to store, plain enough to read."""
     fields = (f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in data.items())
     return "{\n" + ",\n".join(fields) + "\n}"
-
-
-def plan_of(data: Row) -> Plan:
-    return Plan(tuple(Action(**{**row, "buses": tuple(row["buses"])}) for row in data["actions"]))
 
 
 def read(path: Path) -> Row:

@@ -36,7 +36,13 @@ def summary_row(name: str, data: Row) -> Row:
         "reason": data["reason"],
         "machine_data": "assumed" if data["assumed_machines"] else "from the case",
         "stages_fired": ", ".join(firing["stage"] for firing in data["firings"] or ()),
+        "branches": ", ".join(map(line_name, data["open_lines"])),
     }
+
+
+def line_name(line: Row) -> str:
+    """Results of the first releases hold none."""
+    return line.get("name") or f"{line['idx']} ({line['bus1']}-{line['bus2']})"
 
 
 def scheme_scores(table: pd.DataFrame) -> list[Row]:

@@ -30,7 +30,10 @@ ISLAND_COLUMNS = {
 
 def sequence(data: Row) -> list[tuple[float, str]]:
     """The disturbance and the actions, in order of time."""
-    events = [(row["t"], f"disturbance: {describe(from_record(row))}") for row in data["disturbance"]]
+    events = [
+        (row["t"], f"disturbance: {describe(from_record(row), row.get('name', ''))}")
+        for row in data["disturbance"]
+    ]
     return sorted(
         [*events, *((row["t"], str(Action(**row))) for row in data["actions"])], key=lambda step: step[0]
     )

@@ -9,8 +9,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..domain.action_set import ActionSet
-from ..domain.grid import Grid
 from ..domain.plan import Action, as_events
 from ..domain.types import Row
 from ..verification.run import Run
@@ -33,27 +31,20 @@ def run_scheme(verifier: Verifier, relay: SchemeLogic, late: float = 0.0, settle
     fired: dict[int, int] = {}
     actions: list[Action] = []
     firings: list[Row] = []
+    until = 0.0
     while True:
         recorder = Recorder(relay.meters.buses, scheme.rate)
-        run = verifier.run(actions, settle=settle, watch=recorder.feed, linger=LINGER)
+        run = verifier.run(actions, settle=settle, watch=recorder.feed, linger=LINGER, until=until)
         events = [*timeline.events, *as_events(actions), *timeline.later]
         readings = relay.meters.read(recorder.phasors(), timeline, events)
         if not (firing := relay.next_firing(readings, fired)):
-            return LoopRun(run, firings)
+            if not (run.verdict and relay.picked_up(readings, fired)):
+                return LoopRun(run, firings)
+            until = readings.phasors.t[-1] + max(each.pickup for each in scheme.stage) + LINGER
+            continue
         stage, fired[stage] = firing
         trigger = fired[stage] / scheme.rate
         t = float(np.ceil((trigger + scheme.latency + late) * 1e6 - 1e-3) / 1e6)
         state = timeline.after(events).with_settled_flows(timeline.intact)
-        actions += still_to_do(relay.stages[stage].actions, state).actions(state, t, "scheme")
+        actions += relay.stages[stage].actions.in_service(state).actions(state, t, "scheme")
         firings.append({"stage": scheme.stage[stage].name, "trigger": round(trigger, 6), "t": t})
-
-
-def still_to_do(actions: ActionSet, grid: Grid) -> ActionSet:
-    """Without what is out of service in `grid` already: switching it again would put it back."""
-    running = grid.machines.online
-    return ActionSet(
-        frozenset(i for i in actions.open if grid.branches.online[i]),
-        frozenset(i for i in actions.trip if running[i]),
-        {i: share for i, share in actions.shed.items() if grid.loads.served[i]},
-        {i: mw for i, mw in actions.setpoint.items() if running[i] and i not in actions.trip},
-    )

@@ -46,22 +46,35 @@ class SchemeLogic:
             )
         problems.raise_any()
 
+    @property
+    def out_of_service(self) -> list[str]:
+        """The devices that its stages pass over."""
+        return [name for stage in self.stages for name in stage.actions.out_of_service(self._grid)]
+
+    def picked_up(self, readings: Readings, fired: Mapping[int, int]) -> bool:
+        """Whether the trigger of an armed stage holds at the last sample, so that its timer is running."""
+        return any(all(meter(readings)[-1] for meter in stage.conditions) for _, stage in self._armed(fired))
+
+    def _armed(self, fired: Mapping[int, int]) -> list[tuple[int, _Stage]]:
+        return [
+            (k, stage)
+            for k, stage in enumerate(self.stages)
+            if k not in fired
+            and fired.keys() >= set(stage.after)
+            and not fired.keys() & set(stage.blocked_by)
+        ]
+
     def next_firing(self, readings: Readings, fired: Mapping[int, int]) -> tuple[int, int] | None:
         """The stage that triggers next, and at which sample. `fired` has those of the stages before it.
 
         Of two at the same sample, the earlier in the file goes first.
         """
         found = []
-        for k, stage in enumerate(self.stages):
-            if (
-                k not in fired
-                and fired.keys() >= set(stage.after)
-                and not fired.keys() & set(stage.blocked_by)
-            ):
-                holding = np.all([condition(readings) for condition in stage.conditions], axis=0)
-                holding[: max((fired[earlier] for earlier in stage.after), default=0)] = False
-                due = np.flatnonzero(sustained(holding, stage.samples))
-                found += [(int(sample), k) for sample in due[due >= max(fired.values(), default=0)][:1]]
+        for k, stage in self._armed(fired):
+            holding = np.all([condition(readings) for condition in stage.conditions], axis=0)
+            holding[: max((fired[earlier] for earlier in stage.after), default=0)] = False
+            due = np.flatnonzero(sustained(holding, stage.samples))
+            found += [(int(sample), k) for sample in due[due >= max(fired.values(), default=0)][:1]]
         return min(found)[::-1] if found else None
 
     def _stage(self, stage: Stage, number: int, problems: ErrorCollector) -> _Stage:
@@ -82,11 +95,11 @@ class SchemeLogic:
                 raise InputError(f"There is no stage {name}. {suggest(name, self._numbers)}")
             return [self._numbers[canonical(name)]]
 
-        lines, loads, governed = (
-            each("open", names.lines_to_open),
-            each("shed", names.loads),
-            each("set_points", names.units),
-        )
+        lines, loads = each("open", names.switchable_lines), each("shed", names.any_loads)
+        governed = each("set_points", lambda name: names.any_units(name)[0] or names.units(name))
+        machines = each("trip", lambda name: names.any_units(name)[0])
+        plants = each("trip", lambda name: names.any_units(name)[1])
+        running = self._grid.machines.online
         locked = self._scenario.constraints.locked(self._grid)
         for wrong, why in (
             ([name for i, name in lines.items() if locked[i]], "open: The constraints keep {} closed."),
@@ -95,27 +108,32 @@ class SchemeLogic:
                 "shed: {} is a critical load.",
             ),
             (
-                [name for i, name in governed.items() if not self._grid.machines.governor[i]],
+                [name for i, name in governed.items() if running[i] and not self._grid.machines.governor[i]],
                 "set_points: {} has no governor.",
             ),
         ):
             for name in wrong:
                 problems.add(why.format(name))
         shares = {i: stage.shed[name] for i, name in loads.items()}
-        sharing = list(governed.values())  # the units of a bus share its change
-        setpoints = {i: stage.set_points[name] / sharing.count(name) for i, name in governed.items()}
-        actions = ActionSet(frozenset(lines), frozenset(each("trip", names.units)), shares, setpoints)
+        sharing = [name for i, name in governed.items() if running[i]]  # the units of a bus share its change
+        setpoints = {i: stage.set_points[name] / max(sharing.count(name), 1) for i, name in governed.items()}
+        actions = ActionSet(frozenset(lines), frozenset(machines), shares, setpoints, frozenset(plants))
         after, blockers = list(each("after", others)), [k for k in each("blocked_by", others) if k != number]
         return _Stage(conditions, pickup_samples(stage.pickup, self.scheme.rate), after, blockers, actions)
 
     def _condition(self, condition: Condition) -> Meter:
         if condition.line:
-            closed = self.meters.closed(self._names.line_to_trip(condition.line))
+            closed = self.meters.closed(self._line(condition.line))
             return lambda readings: closed(readings) == (condition.state == "closed")
         measured = self._quantity(condition)
         low = -np.inf if condition.above is None else condition.above
         high = np.inf if condition.below is None else condition.below
         return lambda readings: ((values := measured(readings)) > low) & (values < high)
+
+    def _line(self, name: str) -> int:
+        """Of a pair of buses, the circuit in service. One that is out of service reads as open."""
+        found = self._names.switchable_lines(name)
+        return self._names.one_of([i for i in found if self._grid.branches.online[i]] or found, name)
 
     def _quantity(self, condition: Condition) -> Meter:
         meters, bus = self.meters, self._names.bus
@@ -138,7 +156,7 @@ class SchemeLogic:
 
     def _flow(self, name: str) -> Meter:
         """MW into the line at the bus that is named first, or else at its first bus."""
-        grid, line = self._grid, self._names.line_to_trip(name)
+        grid, line = self._grid, self._line(name)
         second = canonical(grid.buses.idx[grid.branches.bus2[line]])
         power = self.meters.flow(line, int(canonical(name).startswith(f"{second}-")))
         return lambda readings: power(readings).real * grid.base_mva

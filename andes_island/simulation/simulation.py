@@ -9,6 +9,7 @@ from andes.routines.daeint import Trapezoid
 from ..domain.events import Event, Fault, moments
 from ..domain.timeline import Moment
 from ..domain.types import Array, System
+from ..models.memory import cells
 from .assembly.andes_log import andes_at_work
 from .assembly.initial_state import device_at
 from .assembly.model_roles import playing
@@ -61,7 +62,7 @@ class Simulation:
         self._events: list[Event] = []
         self._stops: list[float] = []
         self._before_fault, self._step = dae.y.copy(), 1 / 30
-        self._memory, self._failure = np.empty(0), ""
+        self._memory, self._timing, self._failure = np.empty(0), np.empty(0, int), ""
         self._choose_stepper()
         self.origin = Position(live.origin, (), (), self._before_fault, self._memory.copy())
 
@@ -73,7 +74,7 @@ class Simulation:
             return
         equations = TapedEquations(system, changing)
         equations.memory[: len(self._memory)] = self._memory
-        self._memory = equations.memory
+        self._memory, self._timing = equations.memory, equations.timing
         if bindings.compiled():
             self._stepper = bindings.KernelStepper(system, equations, self._recorded)
         else:
@@ -87,6 +88,24 @@ class Simulation:
     def bus_voltage(self) -> Array:
         y, buses = self._system.dae.y, self._system.Bus.n
         return y[buses : 2 * buses] * np.exp(1j * y[:buses])
+
+    @property
+    def step(self) -> float:
+        return self._step
+
+    @step.setter
+    def step(self, seconds: float) -> None:
+        if seconds != self._step and not self._failure:
+            self._step = seconds
+            self._stepper.restart(seconds)
+
+    @property
+    def models_timing(self) -> bool:
+        """Whether a relay inside a model, such as a load's, is running towards its operation."""
+        if len(self._timing):
+            return bool(self._memory[self._timing].any())
+        held = (cell for model in self._system.exist.tds.values() for cell in cells(model).values())
+        return any(cell.timing and cell.v.any() for cell in held)
 
     def mark(self) -> Position:
         schedule = tuple(self._events), tuple(self._stops)

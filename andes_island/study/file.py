@@ -11,6 +11,7 @@ from typing import Any
 from ..cases.case import Case
 from ..domain.disturbance import check_tripped_once
 from ..domain.events import Event
+from ..domain.findings import Finding
 from ..domain.grid import Grid
 from ..domain.names import Names, suggest
 from ..domain.plan import Plan
@@ -78,7 +79,7 @@ def read_study(source: Path | Mapping[str, Any]) -> Study:
     if header is None or base is None:
         raise problems.error()
 
-    plan = None
+    plan, notes = None, list[str]()
     with problems.at("settings"):
         base.scenario(settings)
         if header.always_split or settings.islands:
@@ -89,19 +90,19 @@ def read_study(source: Path | Mapping[str, Any]) -> Study:
             raise InputError("Give either plan or cut or scheme, not both or all.")
         if header.plan or header.cut:
             scenario = base.scenario(Settings(case_events=False))
-            stored = header.plan and result_file.plan_of(result_file.read(folder / header.plan))
-            plan = Plan(
-                tuple(
-                    user_plans.from_plan(scenario, stored)
-                    if stored
-                    else user_plans.from_cut(scenario, header.cut)
-                )
+            given = (
+                user_plans.from_result(scenario, result_file.read(folder / header.plan))
+                if header.plan
+                else user_plans.from_cut(scenario, header.cut)
             )
+            plan, notes = Plan(tuple(given.actions)), given.notes
+            if not plan.actions:
+                raise InputError("All that the plan switches is out of service already. Name another.")
     scheme, design = None, Design()
     with problems.at("scheme"):
         if header.scheme:
             quiet = base.scenario(settings.model_copy(update={"case_events": False}))
-            scheme = user_plans.read_scheme(folder / header.scheme, quiet)
+            scheme, notes = user_plans.read_scheme(folder / header.scheme, quiet)
     with problems.within("design") as inner:
         design = validate_partially(Design, header.design or {}, inner) or design
         for bus in design.buses:
@@ -124,7 +125,7 @@ def read_study(source: Path | Mapping[str, Any]) -> Study:
     title = header.title or (source.stem if isinstance(source, Path) else base.case.name)
     return Study(
         title,
-        replace(base.case, settings={}),
+        replace(base.case, settings={}).noting(map(Finding, notes)),
         settings,
         header.always_split,
         plan,

@@ -84,6 +84,10 @@ def complete(study: Study, folder: Folder, workers: Workers, page: str) -> pd.Da
         return ((contingency.name, folder.read(contingency)) for contingency in contingencies)
 
     table = pd.DataFrame(write_report(folder.path / page, study.title, results))
-    table.insert(len(table.columns) - 1, "folder", [contingency.folder for contingency in contingencies])
+    table.insert(
+        list(table.columns).index("stages_fired"),
+        "folder",
+        [contingency.folder for contingency in contingencies],
+    )
     write_csv(folder.path / "summary.csv", table)
     return table

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from ..domain.disturbance import check_time, fault_event, trip_event
+from ..domain.disturbance import check_time, fault_event, trip_events
 from ..domain.events import Event, ScaleLoad, Toggle
 from ..domain.grid import Grid
 from ..domain.names import Names
@@ -100,14 +100,18 @@ def events_of(table: Any, grid: Grid, names: Names) -> list[Event]:
     if "trip" in kinds:
         pair = "-".join(map(str, table["trip"])) if isinstance(table["trip"], list) else table["trip"]
         trip = validate(_LineTrip, {**table, "trip": pair})
-        return [
-            trip_event(grid, names, f"{trip.trip}#{trip.circuit}" if trip.circuit else trip.trip, trip.at)
-        ]
+        return trip_events(grid, names, f"{trip.trip}#{trip.circuit}" if trip.circuit else trip.trip, trip.at)
     if "unit" in kinds:
-        unit, machines = validate(_UnitTrip, table), grid.machines
-        if not machines.online[found := names.units(unit.unit)].all():
+        unit = validate(_UnitTrip, table)
+        trips: list[Event] = [
+            Toggle(check_time(unit.at), devices.model[i], devices.idx[i])
+            for devices, found in zip((grid.machines, grid.plants), names.any_units(unit.unit), strict=True)
+            for i in found
+            if devices.online[i]
+        ]
+        if not trips:
             raise InputError(f"Unit {unit.unit} is out of service already. Leave it out.")
-        return [Toggle(check_time(unit.at), machines.model[i], machines.idx[i]) for i in found]
+        return trips
     step = validate(_LoadStep, table)
     found = names.loads(step.load)
     present = float(grid.load_mw[found].sum())

@@ -29,7 +29,7 @@ def case_findings(grid: Grid, system: System) -> list[Finding]:
         mw, where = np.abs(plants.power.real[static]).sum(), listed([bus[i] for i in plants.bus[static]])
         findings.append(Finding(f"{mw:.0f} MW of generation, at bus {where}, has no dynamic model."))
     if (fixed := machines.online & (machines.gain == 0)).any():
-        names = listed([machines.idx[i] for i in np.flatnonzero(fixed)])
+        names = listed([machines.name[i] for i in np.flatnonzero(fixed)])
         mw = machines.power.real[fixed].sum()
         findings.append(Finding(f"{fixed.sum()} machine(s) with {mw:.0f} MW have no governor: {names}."))
     beyond = [
@@ -88,6 +88,10 @@ def island_findings(grid: Grid, gaps: Sequence[Gap]) -> list[Finding]:
     slack, gain = grid.per_island(plants, plants.slack), grid.per_island(machines, machines.gain)
     infinite = grid.per_island(machines, machines.inertia >= INFINITE_M / 4)
     findings = []
+    running = plants.online & (grid.islands[plants.bus] >= 0)
+    if len(orphans := np.flatnonzero(running & plants.with_partners(~running))):
+        text = f"{listed(plants.name[i] for i in orphans)} holds its schedule, though its other end is dead."
+        findings.append(Finding(f"{text} Trip both ends.", undermines=True))
     for k in range(grid.island_count):
         name, flaw = f"Island {k + 1}" if grid.island_count > 1 else "The grid", ""
         if slack[k]:

@@ -109,7 +109,11 @@ class Course:
             self.deadline.check()
             steps = self._steps_to_next_look()
             try:
-                samples = simulation.advance(end, 1 if relays else steps)
+                samples = (
+                    simulation.advance(min(end, relays.next_due()), 1)
+                    if relays
+                    else simulation.advance(end, steps)
+                )
             except NoAnswerError as error:
                 self.failure = str(error)
                 return
@@ -164,21 +168,38 @@ class Course:
             return None
         return f"{unaccounted[k]:.0f} MW in island {k + 1} belong to no device that is known to be in service"
 
-    def settled(self, run: Run, last_event: float) -> Run:
-        """`run`, which held at its horizon, unless simulating on shows otherwise."""
-        simulation, monitor = self.simulation, self._monitor
+    def _timing(self, until: float) -> str | None:
+        """What the run must wait for, however still the grid is."""
+        if self.simulation.t < until:
+            return "a stage of the scheme"
+        return (
+            self._protection.timing()
+            or (self._relays and self._relays.timing())
+            or ("a relay inside a model" if self.simulation.models_timing else None)
+        )
+
+    def settled(self, run: Run, last_event: float, until: float = 0.0) -> Run:
+        """`run`, which held at its horizon, unless simulating on, at least `until` then, shows otherwise."""
+        simulation, monitor, step = self.simulation, self._monitor, self.simulation.step
         bound = max(last_event + settling.BOUND, simulation.t + settling.SPAN)
         end = horizon = simulation.t
-        while (doubt := self._settling.doubt()) and end < bound:
-            span = last_event + settling.SPAN
-            self._follow(end := min(end + settling.STRIDE, span if end < span - 1e-6 else bound))
+        while True:
+            doubt, timer = self._settling.doubt(), self._timing(until)
+            if not (end < last_event + settling.TIMER_BOUND if timer else doubt and end < bound):
+                break
+            span, simulation.step = (
+                last_event + settling.SPAN,
+                max(step, self._settling.long_step() if timer else 0),
+            )
+            self._follow(end := min(end + settling.STRIDE, span if end < span - 1e-6 else np.inf))
+            bound = max(bound, end + settling.SPAN) if timer else bound
             if self.failure or monitor.slipped or monitor.off_frequency or self._protection.trips:
                 break
-            outside = end >= span - 1e-6 and monitor.violations_at_the_end(
+            if end >= span - 1e-6 and monitor.violations_at_the_end(
                 monitor.traces(), self.grid, np.abs(self._voltage)
-            )
-            if outside:
+            ):
                 break
+        doubt = f"{timer} is still running" if timer else doubt
         if end == horizon:
             return run
         longer = self.judged(end, [], final=False)

@@ -7,7 +7,7 @@ Status = Literal["stable", "unstable", "inconclusive"]
 
 # Raise it with every change that could turn a stored verdict into another. Studies then run their old results
 # again.
-LOGIC_VERSION = 2
+LOGIC_VERSION = 3
 
 _UNITS = {
     "synchronism": "degrees",
@@ -28,7 +28,7 @@ _UNITS = {
 class Violation:
     """A criterion that `island` (numbered from 1; None for a dead area) first failed at time `t`.
 
-    `value` is the worst that was simulated.
+    `value` is the worst that was simulated, and `t_value` its time, if that is another than `t`.
     """
 
     island: int | None
@@ -37,13 +37,19 @@ class Violation:
     value: float
     limit: float
     where: str = ""
+    t_value: float | None = None
 
     def __str__(self) -> str:
         place = f"island {self.island}" if self.island else "an area with no source"
-        amount = f"{self.value:.4g} {_UNITS[self.criterion]} against a limit of {self.limit:.4g}"
-        return f"{place} fails {self.criterion} at {self.t:.2f} s: {amount}" + f" ({self.where})" * bool(
-            self.where
-        )
+        unit, where = _UNITS[self.criterion], f" ({self.where})" if self.where else ""
+        if self.t_value is None:
+            amount = f"{self.value:.4g} {unit} against a limit of {self.limit:.4g}{where}"
+        else:
+            amount = (
+                f"it passes {self.limit:.4g} {unit}{where}, "
+                f"and reaches {self.value:.4g} at {self.t_value:.2f} s"
+            )
+        return f"{place} fails {self.criterion} at {self.t:.2f} s: {amount}"
 
 
 @dataclass(frozen=True)

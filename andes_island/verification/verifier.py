@@ -40,6 +40,7 @@ class Verifier:
         settle: bool = True,
         watch: Callable[[Samples], object] | None = None,
         linger: float = 0.0,
+        until: float = 0.0,
     ) -> Run:
         """Simulate `actions`, or with none the disturbance alone.
 
@@ -62,14 +63,14 @@ class Verifier:
         course.begin(samples, start, begins, RideThroughMonitor(grid, settings, timeline.disturbance))
         if dead := dead_loads(grid, timeline.grid, settings, first):
             course.give_up = first + AFTER_OTHER_FAILURE
-            course.actions += stranded(grid, timeline.grid, first)
+        course.actions += stranded(grid, timeline.grid, max((action.t for action in actions), default=first))
         if isinstance(position, NoAnswerError):
             course.failure = str(position)
         else:
             simulation.resume(position, step)
             simulation.schedule(as_events(actions))
         run = course.judged(begins + (horizon or settings.horizon), dead)
-        return course.settled(run, begins) if run.verdict and settle else run
+        return course.settled(run, begins, until) if run.verdict and settle else run
 
     def confirm(self, run: Run, horizon: float | None = None) -> Run:
         """A stable run stays so only if its actions also hold at half the time step.

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ...domain.findings import Finding, listed
-from ...domain.names import STEP_UP
+from ...domain.labels import STEP_UP, branch_label, bus_label
 from ...errors import CaseError
 from ..case import Case
 from ..network import Network, Source
@@ -20,7 +20,7 @@ from .fields import unit_id
 from .records import Branch, DcLink, Generator, Raw, Transformer
 from .transformers import add_transformers
 
-_NO_EFFECT = ("multi-section line", "zone", "inter-area transfer", "owner")
+_NO_EFFECT = ("multi-section line", "zone", "inter-area transfer", "owner", "switching device rating set")
 
 
 def build(raw: Raw) -> Case:
@@ -88,7 +88,14 @@ def _add_loads_and_shunts(network: Network, raw: Raw) -> None:
     for load in raw.records["load"]:
         power = complex(load.pl, load.ql) - complex(load.dgenp, load.dgenq) * bool(load.dgenm)
         parts = power, complex(load.ip, load.iq), complex(load.yp, -load.yq)
-        network.add_load(abs(load.ibus), load.stat, parts, owner=load.owner)
+        bus, load_id = network.buses[abs(load.ibus)], unit_id(load.loadid)
+        row = network.add_load(
+            bus["idx"], load.stat, parts, owner=load.owner, name=bus_label(bus["idx"], load_id)
+        )
+        network.load_records[row["idx"]] = {
+            **{"id": load_id, "area": load.area or bus["area"], "zone": load.zone or bus["zone"]},
+            **{"owner": load.owner, "generation": load.dgenp * bool(load.dgenm)},
+        }
     for bus in raw.records["bus"]:
         if bus.gl or bus.bl:
             network.add_shunt(bus.ibus, True, complex(bus.gl, bus.bl))
@@ -112,6 +119,7 @@ def _add_generator(network: Network, unit: Generator, bus_type: int) -> Source:
         ra=unit.zr,
         xs=unit.zx,
         subidx=unit_id(unit.machid),
+        name=bus_label(abs(unit.ibus), unit_id(unit.machid)),
         wmod=unit.wmod,
         busr=abs(unit.ibus),
     )
@@ -123,8 +131,9 @@ def _add_branch(network: Network, branch: Branch) -> None:
     ratings = {"rate_a": branch.rate1, "rate_b": branch.rate2, "rate_c": branch.rate3}
     shunts = {"g1": branch.gi, "b1": branch.bi, "g2": branch.gj, "b2": branch.bj}
     values, z = ratings | (shunts if any(shunts.values()) else {}), complex(branch.rpu, branch.xpu)
+    ends = abs(branch.ibus), abs(branch.jbus)
     network.add_branch(
-        abs(branch.ibus), abs(branch.jbus), branch.stat, z, branch.ckt or "1", b=branch.bpu, **values
+        *ends, branch.stat, z, name=branch_label(*ends, unit_id(branch.ckt)), b=branch.bpu, **values
     )
 
 
@@ -139,7 +148,7 @@ def _add_step_up(network: Network, unit: Generator, source: Source, terminal: in
     network.add_bus(
         terminal, f"{bus['idx']} unit {row['subidx']}", bus["Vn"], abs(voltage), angle, row["u"], **region
     )
-    network.add_branch(row["bus"], terminal, True, z, STEP_UP, trans=1, tap=tap)
+    network.add_branch(row["bus"], terminal, True, z, name=f"{row['name']} {STEP_UP}", trans=1, tap=tap)
     row |= {
         "bus": terminal,
         "v0": abs(voltage),
@@ -168,7 +177,7 @@ def _account(network: Network, raw: Raw, units: list[Source], kinds: dict[int, i
     if embedded:
         text = (
             f"{sum(embedded):.0f} MW of distributed generation is netted with the {len(embedded)} load(s) "
-            "that hold it."
+            "that hold it, but for those with a composite load model (CMLD)."
         )
         network.findings.append(Finding(text))
     if idle := [unit.ibus for unit in records["generator"] if unit.stat and kinds[abs(unit.ibus)] == 1]:
@@ -195,6 +204,8 @@ def _account_for_the_rest(network: Network, raw: Raw) -> None:
     for section, count in raw.passed_over.items():
         if section in _NO_EFFECT:
             network.account(section, count, "no effect on the grid")
+        elif section == "voltage droop control":
+            network.account(section, count, "not used: the units start from the file's voltages")
         elif section == "substation":
             network.account(section, count, "not used: each bus is taken as one node")
         else:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 from ...domain.findings import Finding, listed
 from ..network import Network, Source
-from .records import Bridge, DcLink, Facts, InductionMachine, Raw
+from .records import Bridge, DcLine, DcLink, Facts, InductionMachine, Raw
 
 
 def add_converters(network: Network, raw: Raw) -> dict[str, list[Source]]:
@@ -29,22 +29,28 @@ def account_for_converters(network: Network, section: str, count: int, sources: 
     """Once the operating point is known."""
     running = [source for source in sources if source.row["u"]]
     mw = max(sum(max(sign * source.power.real, 0) for source in running) for sign in (1, -1)) * network.mva
-    network.account(section, count, "fixed injection, no dynamics" if running else "out of service", mw)
+    is_dc = "dc" in section.lower()
+    fate = "holds its schedule (DCTERM)" if is_dc else "fixed injection, no dynamics"
+    network.account(section, count, fate if running else "out of service", mw)
     if running:
         where = listed([source.row["bus"] for source in running])
+        behaviour = (
+            "holds its schedule, and stays closed between islands"
+            if is_dc
+            else "enters as solved injections, which follow the voltage as loads do"
+        )
         text = (
-            f"The {section} data ({mw:.0f} MW, at bus {where}) enters as solved injections, "
-            "which follow the voltage as loads do. Its controls are not simulated."
+            f"The {section} data ({mw:.0f} MW, at bus {where}) {behaviour}. Its controls are not simulated."
         )
         network.findings.append(Finding(text))
 
 
-def _commutated(network: Network, bridge: Bridge, mw: float, kv: float) -> Source:
+def _commutated(network: Network, line: DcLine, bridge: Bridge, mw: float, kv: float) -> Source:
     """It draws ``Q = |P| tan(phi)``, with ``cos(phi) = Vd cos(angle) / (Vd + 3 N Xc Id / pi)``."""
     drop = 3 / math.pi * abs(bridge.nb * bridge.xc * mw) / kv**2 if kv else 0.0
     factor = max(math.cos(math.radians(bridge.anmn)) / (1 + drop), 0.1)
-    return network.add_converter(
-        "DC converter", abs(bridge.ip), complex(mw, -abs(mw) * math.tan(math.acos(factor)))
+    return network.add_dc_terminal(
+        line.name, abs(bridge.ip), complex(mw, -abs(mw) * math.tan(math.acos(factor)))
     )
 
 
@@ -54,8 +60,8 @@ def _two_terminal(network: Network, link: DcLink) -> Iterator[Source]:
         kiloamps = abs(line.setvl) / (1000 if line.mdc == 2 else line.vschd or math.inf)
         mw, loss = kiloamps * line.vschd if line.mdc == 2 else abs(line.setvl), kiloamps**2 * line.rdc
         at_inverter = line.mdc == 2 or line.setvl < 0
-        yield _commutated(network, rectifier, -mw - loss * at_inverter, line.vschd)
-        yield _commutated(network, inverter, mw - loss * (not at_inverter), line.vschd)
+        yield _commutated(network, line, rectifier, -mw - loss * at_inverter, line.vschd)
+        yield _commutated(network, line, inverter, mw - loss * (not at_inverter), line.vschd)
 
 
 def _multi_terminal(network: Network, link: DcLink) -> Iterator[Source]:
@@ -65,7 +71,7 @@ def _multi_terminal(network: Network, link: DcLink) -> Iterator[Source]:
         kv = abs(holder.setvl) if holder else 0.0
         drawn = {b: b.setvl * (kv / 1000 if line.mdc == 2 else 1) for b in bridges if b is not holder}
         for bridge in bridges:
-            yield _commutated(network, bridge, -drawn.get(bridge, -sum(drawn.values())), kv)
+            yield _commutated(network, line, bridge, -drawn.get(bridge, -sum(drawn.values())), kv)
 
 
 def _vsc(network: Network, link: DcLink) -> Iterator[Source]:
@@ -78,7 +84,7 @@ def _vsc(network: Network, link: DcLink) -> Iterator[Source]:
     for end in ends:
         p = mw if end.type == 2 else -mw - loss
         q = at_power_factor(abs(p), end.acset) if end.mode == 2 else 0.0
-        source = network.add_converter("VSC", abs(end.ibus), complex(p, q))
+        source = network.add_dc_terminal(line.name, abs(end.ibus), complex(p, q))
         if end.mode == 1:
             source.setpoint, source.q_min, source.q_max = (
                 end.acset,

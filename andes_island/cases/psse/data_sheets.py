@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from ...domain.types import Row
-from ...models.data_sheet import DataSheet, flags
+from ...models.data_sheet import DataSheet
 from ...models.registry import OURS
 
 
@@ -16,6 +16,7 @@ class Part:
     group: str  # ANDES's
     parent: str | None = None
     link: str = "gen"
+    fits: tuple[str, ...] = ()  # the models of its parent that it works with, if not all
 
     @property
     def depth(self) -> int:
@@ -25,15 +26,15 @@ class Part:
 MACHINE, INVERTER = Part("SynGen"), Part("RenGen")
 EXCITER, GOVERNOR = Part("Exciter", "SynGen", "syn"), Part("TurbineGov", "SynGen", "syn")
 STABILISER, COMPENSATOR = Part("PSS", "Exciter", "avr"), Part("VoltComp", "Exciter", "avr")
-_CONTROL = Part("RenExciter", "RenGen", "reg")
+LOAD = Part("DynLoad", link="pq")
+_OF_A_WIND_TURBINE = ("RenGovernor", "RenAerodynamics", "RenPitch", "RenTorque")
 PARTS = {
     part.group: part
     for part in (
-        *(MACHINE, EXCITER, GOVERNOR, STABILISER, COMPENSATOR, INVERTER, _CONTROL),
+        *(MACHINE, EXCITER, GOVERNOR, STABILISER, COMPENSATOR, INVERTER, LOAD),
+        Part("RenExciter", "RenGen", "reg", ("REGCA1",)),
         Part("RenPlant", "RenExciter", "ree"),
-        Part("RenGovernor", "RenExciter", "ree"),
-        Part("RenAerodynamics", "RenGovernor", "rego"),
-        Part("RenPitch", "RenAerodynamics", "rea"),
+        *(Part(group, "RenExciter", "ree", ("REECA1",)) for group in _OF_A_WIND_TURBINE),
     )
 }
 
@@ -57,9 +58,6 @@ _ROUND = "Td10 Td20 Tq10 Tq20 H D xd xq xd1 xq1 xd2 xl S10 S12"
 _SALIENT = "Td10 Td20 Tq20 H D xd xq xd1 xd2 xl S10 S12"
 _REACTANCES = "H Td10 xd xq xd1 xd2"
 _INPUTS = dict.fromkeys(("MODE", "MODE2"), (0, 1, 2, 3, 4, 5, 6))
-_REEC = "Vdip Vup Trv dbd1 dbd2 Kqv Iqh1 Iql1 Vref0"
-_REEC_LOOPS = "Tp QMax QMin VMAX VMIN Kqp Kqi Kvp Kvi"
-_REEC_POWER = "Tiq dPmax dPmin PMAX PMIN Imax Tpord"
 
 _LISTED = {
     "GENCLS": Sheet(MACHINE, "H D"),
@@ -70,49 +68,16 @@ _LISTED = {
     "GENTPJ": Sheet(MACHINE, _ROUND.replace("xd2", "xd2 xq2") + " Kis", _REACTANCES),
     "SEXS": Sheet(EXCITER, "TATB TB K TE EMIN EMAX", "K"),
     "EXAC4": Sheet(EXCITER, "TR VIMAX VIMIN TC TB KA TA VRMAX VRMIN KC", "KA"),
-    "IEEEVC": Sheet(COMPENSATOR, "rc xc"),
     "GAST": Sheet(GOVERNOR, "R T1 T2 T3 AT KT VMAX VMIN Dt", "R"),
     "TGOV1": Sheet(GOVERNOR, "R T1 VMAX VMIN T2 T3 Dt", "R"),
-    "IEESGO": Sheet(GOVERNOR, "T1 T2 T3 T4 T5 T6 K1 K2 K3 PMAX PMIN"),
     "ST2CUT": Sheet(
         STABILISER,
         "MODE busr MODE2 busr2 K1 K2 T1 T2 T3 T4 T5 T6 T7 T8 T9 T10 LSMAX LSMIN VCU VCL",
         choices=_INPUTS,
     ),
-    "REGCA1": Sheet(
-        INVERTER, "Lvplsw Tg Rrpwr Brkpt Zerox Lvpl1 Volim Lvpnt1 Lvpnt0 Iolim Tfltr Khv Iqrmax Iqrmin Accel"
-    ),
-    "REECA1": Sheet(
-        _CONTROL,
-        f"busr PFFLAG VFLAG QFLAG PFLAG PQFLAG {_REEC} Iqfrz Thld Thld2 {_REEC_LOOPS} Vref1 {_REEC_POWER} "
-        "Vq1 Iq1 Vq2 Iq2 Vq3 Iq3 Vq4 Iq4 Vp1 Ip1 Vp2 Ip2 Vp3 Ip3 Vp4 Ip4",
-        choices=flags("PFFLAG VFLAG QFLAG PFLAG PQFLAG"),
-    ),
-    "REECB1": Sheet(
-        _CONTROL,
-        f"busr PFFLAG VFLAG QFLAG PQFLAG {_REEC} {_REEC_LOOPS} {_REEC_POWER}",
-        choices=flags("PFFLAG VFLAG QFLAG PQFLAG"),
-    ),
-    "REPCA1": Sheet(
-        Part("RenPlant", "RenExciter", "ree"),
-        "busr bus1 bus2 id2 VCFlag RefFlag Fflag Tfltr Kp Ki Tft Tfv Vfrz Rc Xc Kc emax emin dbd1 dbd2 "
-        "Qmax Qmin "
-        "Kpg Kig Tp fdbd1 fdbd2 femax femin Pmax Pmin Tg Ddn Dup",
-        choices=flags("VCFlag RefFlag Fflag"),
-    ),
-    "WTDTA1": Sheet(Part("RenGovernor", "RenExciter", "ree"), "H DAMP Htfrac Freq1 Dshaft", "H"),
-    "WTARA1": Sheet(Part("RenAerodynamics", "RenGovernor", "rego"), "Ka theta0"),
-    "WTPTA1": Sheet(
-        Part("RenPitch", "RenAerodynamics", "rea"), "Kiw Kpw Kic Kpc Kcc Tp thmax thmin dthmax dthmin"
-    ),
-    "WTTQA1": Sheet(
-        Part("RenTorque", "RenPitch", "rep"),
-        "Tflag Kpp Kip Tp Twref Temax Temin p1 sp1 p2 sp2 p3 sp3 p4 sp4 Tn",
-        choices=flags("Tflag"),
-    ),
 }
 
-_OWN = {name: _sheet(model) for name, model in OURS.items() if issubclass(model, DataSheet)}
+_OWN = {name: _sheet(model) for name, model in OURS.items() if issubclass(model, DataSheet) and model.columns}
 # Devices are numbered within their group in this order, as ANDES's reader does, and stored files hold those
 # numbers. Other models come after these.
 _NUMBERING = """

@@ -1,5 +1,6 @@
 """Reads a PSS/E dyr file into records. What their values mean is in `data_sheets`."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -9,10 +10,25 @@ from .fields import bare, split, unit_id, whole
 # The library models that older releases of PSS/E wrote as user models.
 _FORMER_USER_MODELS = {
     f"{name[:-1]}U1": name
-    for name in ("REGCA1", "REECA1", "REECB1", "REPCA1", "WTDTA1", "WTARA1", "WTPTA1", "WTTQA1", "GENTPJ1")
+    for name in (
+        "REGCA1",
+        "REECA1",
+        "REECB1",
+        "REPCA1",
+        "WTDTA1",
+        "WTARA1",
+        "WTPTA1",
+        "WTTQA1",
+        "GENTPJ1",
+        "DERA1",
+    )
 }
 _SPELLINGS = {"TOGGLE": "Toggle", "FAULT": "Fault", "GENTPJ1": "GENTPJ"}
 _USER_HEADER = 7  # the model's name, and six counts
+# A load's record ends its model's name with whose loads it is for: a bus's, an owner's, a zone's, an area's
+# or all. The narrowest wins.
+SCOPES = ("BL", "OW", "ZN", "AR", "AL")
+_SCOPED = re.compile(rf"(?!GEN)(\w{{4}})({'|'.join(SCOPES)})(U\d)?")
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +38,12 @@ class Record:
     first: str  # usually the bus
     second: str  # usually the unit's id
     values: list[str]
+    scope: str = ""  # of a load's record; `first` is then the number of the bus, owner, zone or area
+    spelling: str = ""  # of the model in the file, where that differs
+
+    @property
+    def written(self) -> str:
+        return self.spelling or self.model
 
     @property
     def unit(self) -> tuple[int, str] | None:
@@ -56,6 +78,16 @@ def _record(line: int, fields: list[str]) -> Record:
     model, values = model.upper(), fields[3:]
     if model.startswith("USR") and values:
         inner = bare(values[0]).upper()
+        if model == "USRLOD" and (scoped := _SCOPED.fullmatch(inner)):
+            return Record(line, scoped[1], first, second, _constants(values), scoped[2], inner)
         known = _FORMER_USER_MODELS.get(inner)
         model, values = (known, values[_USER_HEADER:]) if known else (f"{model} {inner}", values)
+    if scoped := _SCOPED.fullmatch(model):
+        return Record(line, scoped[1], first, second, values, scoped[2], model)
     return Record(line, _SPELLINGS.get(model, model), first, second, values)
+
+
+def _constants(values: list[str]) -> list[str]:
+    """Of a user's load model: after its name, seven counts and as many integers as the third count says."""
+    integers = values[3] if len(values) > 3 else ""
+    return values[8 + (int(integers) if integers.isdecimal() else 0) :]

@@ -1,5 +1,6 @@
-"""Reads a PSS/E raw file of revision 30 to 35 into records."""
+"""Reads a PSS/E raw file of revision 30 to 36 into records."""
 
+import itertools
 import math
 import re
 from collections.abc import Callable, Iterator
@@ -11,14 +12,22 @@ from . import records
 from .fields import split
 from .records import Raw, typed
 
-OLDEST, NEWEST = 30, 35
+OLDEST, NEWEST = 30, 36
+# Sections of revision 36 whose records start with a name. Some writers leave them out.
+_DROOP, _RATING_SETS = "voltage droop control", "switching device rating set"
+_TITLES = 2
+_DATA = re.compile(
+    r"""\s*(\d+\s*[,\s]\s*(['"]).*\2\s*[,\s]\s*[\d.]+\s*[,\s]\s*[1-4]\b|\d+(\s*,[^,]*){8}"""
+    r"|(GENERAL|GAUSS|NEWTON|RATING)\s*,|0\s*/.*SYSTEM.WIDE)"
+)
 
 
 def sections(revision: int) -> list[str]:
     """In the order of the file."""
     shunts, old = ["switched shunt"], revision < 31
     return [
-        *("bus", "load", *["fixed shunt"] * (not old), "generator", "branch"),
+        *("bus", "load", *["fixed shunt"] * (not old), *[_DROOP] * (revision >= 36)),
+        *("generator", *[_RATING_SETS] * (revision >= 36), "branch"),
         *(*["switching device"] * (revision >= 34), "transformer", "area", "two-terminal DC", "VSC DC"),
         *(*shunts * old, "impedance correction", "multi-terminal DC", "multi-section line", "zone"),
         *("inter-area transfer", "owner", "FACTS device", *shunts * (not old)),
@@ -40,7 +49,7 @@ def layouts(revision: int) -> dict[str, tuple[type, tuple[str, ...]]]:
         ),
         "load": (
             records.Load,
-            "ibus loadid stat - - pl ql ip iq yp yq owner" + since(34, " - - dgenp dgenq dgenm"),
+            "ibus loadid stat area zone pl ql ip iq yp yq owner" + since(34, " - - dgenp dgenq dgenm"),
         ),
         "fixed shunt": (records.FixedShunt, "ibus - stat gl bl"),
         "generator": (
@@ -50,6 +59,7 @@ def layouts(revision: int) -> dict[str, tuple[type, tuple[str, ...]]]:
         ),
         "branch": (records.Branch, f"ibus jbus ckt rpu xpu bpu {since(34, '-')} {rates} gi bi gj bj stat"),
         "switching device": (records.Branch, f"ibus jbus ckt xpu {rates} stat"),
+        "switching device with a rating set": (records.Branch, "ibus jbus ckt xpu - stat"),
         "transformer": (
             records.TransformerHead,
             "ibus jbus kbus ckt cw cz cm mag1 mag2 - - stat" + since(34, " -" * 9 + " zcod"),
@@ -82,13 +92,31 @@ def layouts(revision: int) -> dict[str, tuple[type, tuple[str, ...]]]:
 def parse(text: str, name: str) -> Raw:
     lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if not line.lstrip().startswith("@!")]
     first = next((i for i, (_, line) in enumerate(lines) if line.strip()), 0)
-    body = lines[first + 3 :]  # two titles follow the header
+    body = lines[first + 1 :]
+    titles = next((k for k, (_, line) in enumerate(body[:_TITLES]) if _DATA.match(line)), _TITLES)
+    body = body[titles:]
     header = _header(*(lines or [(1, "")])[first], body, name)
     reader = _Reader(Raw(name, header), iter(body))
     for section in sections(int(header.rev)):
         reader.read(section)
+        if section == "branch" and header.rev == OLDEST:
+            _check_not_older(reader.raw, text)
     reader.count_the_rest()
     return reader.raw
+
+
+def _check_not_older(raw: Raw, text: str) -> None:
+    """Up to revision 26 a branch has two more fields before its status, which then reads as 0."""
+    branches = raw.records["branch"]
+    if re.search("(?i)transformer adjustment", text) or (branches and not any(b.stat for b in branches)):
+        raise _unreadable(raw.name, "24 to 26")
+
+
+def _unreadable(place: str, revision: object) -> CaseError:
+    return CaseError(
+        f"{place}: it is PSS/E raw revision {revision}, and revisions {OLDEST} to {NEWEST} can be read. "
+        "Export it as one of those."
+    )
 
 
 def _header(number: int, line: str, body: list[tuple[int, str]], name: str) -> records.Header:
@@ -106,25 +134,28 @@ def _header(number: int, line: str, body: list[tuple[int, str]], name: str) -> r
     revision = int(header.rev)
     if not revision:  # headers name it only from revision 31 on, and some writers leave it out
         remark = re.search(r"(?i)(?:PSS\W*(?:tm\W*)?E\W*|raw)(\d\d)\b", line)
-        width = next((len(found) for _, text in body if (found := split(text)[0])), 0)
+        bus = next((found for _, text in body if (found := split(text)[0])), [])
+        width = len(bus)
         revision = min(int(remark[1]), OLDEST) if remark else OLDEST
         revision = {9: 32, 13: 33}.get(width, revision) if revision == OLDEST else revision
+        if width >= 10 and bus[9].startswith("'") and not remark:  # the name stood after the voltage
+            revision = 23
     if not OLDEST <= revision <= NEWEST:
-        raise CaseError(
-            f"{name}, line {number}: it is PSS/E raw revision {revision}, and revisions {OLDEST} to {NEWEST} "
-            "can be read. Export it as one of those."
-        )
+        raise _unreadable(f"{name}, line {number}", revision)
     return records.checked(header._replace(rev=revision), name)
 
 
 class _Reader:
     def __init__(self, raw: Raw, lines: Iterator[tuple[int, str]]) -> None:
         self.raw, self._revision = raw, int(raw.header.rev)
-        self._rows = ((n, fields) for n, line in lines if any(fields := split(line)[0]))
+        self._rows: Iterator[tuple[int, list[str]]] = (
+            (n, fields) for n, line in lines if any(fields := split(line)[0])
+        )
         self._layouts = layouts(self._revision)
         self._line, self._closed = 1, False
         self._compound: dict[str, Callable[[str, list[str]], Any]] = {
             "transformer": self._transformer,
+            "switching device": self._switching_device,
             "two-terminal DC": self._dc_link,
             "VSC DC": self._dc_link,
             "multi-terminal DC": self._dc_link,
@@ -140,6 +171,9 @@ class _Reader:
                 preamble = not ends  # system-wide data holds only solution options
                 continue
             if ends:
+                break
+            if section in (_DROOP, _RATING_SETS) and fields[0].isdecimal():
+                self._rows = itertools.chain([(self._line, fields)], self._rows)
                 break
             preamble, midway = False, True
             if section == "impedance correction":
@@ -196,6 +230,10 @@ class _Reader:
         head, impedances = self._typed(section, fields), self._typed("impedances", self._more())
         windings = [self._typed("winding", self._more()) for _ in range(3 if head.kbus else 2)]
         return records.Transformer(head, impedances, windings)
+
+    def _switching_device(self, section: str, fields: list[str]) -> records.Branch:
+        has_name = len(fields) > 4 and fields[4][:1] in ("'", '"')
+        return self._typed(f"{section} with a rating set" if has_name else section, fields)
 
     def _dc_link(self, section: str, fields: list[str]) -> records.DcLink:
         head = self._typed(section, fields)

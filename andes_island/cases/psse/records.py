@@ -42,6 +42,8 @@ class Load(NamedTuple):
     ibus: int
     loadid: str = "1"
     stat: int = 1
+    area: int = 0
+    zone: int = 0
     pl: float = 0.0
     ql: float = 0.0
     ip: float = 0.0

@@ -5,8 +5,10 @@ from collections import defaultdict
 
 import numpy as np
 
+from ...domain.labels import branch_label, winding_label
 from ...domain.types import Row
 from ..network import Network
+from .fields import unit_id
 from .records import Correction, Raw, Transformer, Winding
 
 _WINDINGS_OUT = {0: (0, 1, 2), 2: (1,), 3: (2,), 4: (0,)}  # by STAT
@@ -49,7 +51,10 @@ class _Unit:
         (first, second), winding = self._ratios, self._windings[0]
         z = self._impedance("1_2") * self._correction(0) * second**2
         values = self._arm(winding, first / second, self._magnetising())
-        self._network.add_branch(self._buses[0], self._buses[1], self._head.stat, z, self._head.ckt, **values)
+        ends = self._buses[0], self._buses[1]
+        self._network.add_branch(
+            *ends, self._head.stat, z, name=branch_label(*ends, unit_id(self._head.ckt)), **values
+        )
 
     def add_star(self, star: int) -> None:
         network, head, data = self._network, self._head, self._data
@@ -69,7 +74,9 @@ class _Unit:
         for k, bus in enumerate(self._buses):
             z = (between[k] + between[k - 1] - between[k - 2]) / 2 * (1 if head.zcod else factors[k])
             values = self._arm(self._windings[k], self._ratios[k], self._magnetising() * (k == 0))
-            network.add_branch(bus, star, closed[k], z, head.ckt, **values)
+            network.add_branch(
+                bus, star, closed[k], z, name=winding_label(self._buses, unit_id(head.ckt), bus), **values
+            )
 
     @staticmethod
     def _arm(winding: Winding, tap: float, magnetising: complex) -> Row:

@@ -1,20 +1,30 @@
 """Line-drop compensation."""
 
-from typing import Any
+from andes.core import ExtParam, IdxParam
 
-from andes.core import NumParam
-from andes.core.service import PostInitService
-from andes.models.vcomp import IEEEVC as AndesIEEEVC
-
-from ...domain.types import System
+from ..device import Device
+from ..diagram import Diagram
 
 
-class IEEEVC(AndesIEEEVC):
-    """ANDES's own leaves the exciter to start from the uncompensated voltage, and so not at rest."""
+class IEEEVC(Device):
+    """The compensator of IEEE 421.5: the exciter regulates ``|V + (rc + j xc) I|``, on the machine's base.
 
-    def __init__(self, system: System | None, config: Any) -> None:
-        super().__init__(system, config)
-        self.mended = NumParam(default=1, info="asks for this version of the model")
-        # Only the change is passed on. The rest is a constant, which the exciter's reference would take up.
-        self.vcomp0 = PostInitService(v_str="vcomp")
-        self.Eterm.v_str, self.Eterm.e_str = None, "vcomp - vcomp0"
+    Only the change from the start is passed on. The rest is a constant, which the reference would take up.
+    """
+
+    part = "VoltComp"
+    columns = "rc xc"
+
+    def link(self, d: Diagram) -> None:
+        self.avr = IdxParam(model="Exciter", mandatory=True, status_parent=True, info="its exciter")
+        self.syn = ExtParam(model="Exciter", src="syn", indexer=self.avr, export=False, vtype=str)
+        self.Sg = ExtParam(model="SynGen", src="Sn", indexer=self.syn, export=False)
+        self.reads("SynGen", self.syn, "vd vq Id Iq")
+        self.reads("Exciter", self.avr, "v", "sensed_")
+
+    def build(self, d: Diagram) -> None:
+        d.constant("r", "rc * sys_mva / Sg")
+        d.constant("x", "xc * sys_mva / Sg")
+        compensated = "sqrt((vd + r * Id - x * Iq)**2 + (vq + r * Iq + x * Id)**2 + 1e-12)"
+        rise = f"{compensated} - sqrt(vd**2 + vq**2 + 1e-12)"
+        self.drives("sensed_v", rise, d.constant("rise0", rise))

@@ -113,3 +113,20 @@ class WSIEG1(IEEEG1):
             for k in range(self._POINTS)
         ]
         return " + ".join(pieces)
+
+
+class IEESGO(Governor):
+    """The simple model of the IEEE Committee Report 1973: a reheat turbine with three stages."""
+
+    columns = "T1 T2 T3 T4 T5 T6 K1 K2 K3 PMAX PMIN"
+
+    def steady_response(self) -> tuple[Array, Array, Array]:
+        return self.K1.v, self.PMIN.v, self.PMAX.v
+
+    def build(self, d: Diagram, order: str) -> str:
+        relay = d.lag("servo", d.lead_lag("LL", f"K1 * {SLIP}", "T2", "T1", "0"), "T3", "0")
+        valve = d.clamp("GV", f"(P0 + {order} - {relay})", ("PMIN", "PMAX"), "P0")
+        high = d.lag("HP", valve, "T4", "P0")
+        middle = d.lag("IP", f"K2 * {high}", "T5", "K2 * P0")
+        low = d.lag("LP", f"K3 * {middle}", "T6", "K2 * K3 * P0")
+        return f"(1 - K2) * {high} + (1 - K3) * {middle} + {low}"

@@ -10,8 +10,8 @@ from andes.core import Algeb, ExtAlgeb, ExtParam, ExtService, IdxParam, Model, M
 
 from ...domain.types import System
 from ..diagram import Diagram, add_parameters
+from .base import RESPONSE_TIME
 
-_RESPONSE_TIME = "0.01"  # s
 _FREQUENCY_FILTER = "0.1"  # s
 
 
@@ -48,7 +48,7 @@ class ZIPF(ModelData, Model):
         slip = d.derivative("WF", "a", "1 / (2 * pi * sys_f)", _FREQUENCY_FILTER, "a")
         for k in "pq":
             target = f"(k{k}p / {voltage}**2 + k{k}i / {voltage} + k{k}z) * (1 + k{k}f * {slip})"
-            d.lag(f"G{k}", target, _RESPONSE_TIME, f"k{k}p + k{k}i + k{k}z")
+            d.lag(f"G{k}", target, RESPONSE_TIME, f"k{k}p + k{k}i + k{k}z")
 
 
 class NETGEN(ModelData, Model):
@@ -66,6 +66,6 @@ class NETGEN(ModelData, Model):
         self.p0, self.q0 = (ExtService(model="StaticGen", src=name, indexer=self.gen) for name in "pq")
         _terminal(self, "-ue * Pe", "-ue * Qe")
         d = Diagram(self)
-        d.lag("G", f"1 / {_effective_voltage(d)}", _RESPONSE_TIME, "1")
+        d.lag("G", f"1 / {_effective_voltage(d)}", RESPONSE_TIME, "1")
         self.Pe = Algeb(v_str="p0", e_str="p0 * G * (v / v0)**2 - Pe", info="active power")
         self.Qe = Algeb(v_str="q0", e_str="q0 * (v / v0)**2 - Qe", info="reactive power")

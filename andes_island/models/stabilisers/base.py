@@ -45,6 +45,11 @@ class Stabiliser(DataSheet, PSSBaseData, Model):
         """Adds the blocks, and gives the output."""
         raise NotImplementedError
 
+    @staticmethod
+    def within_cutoffs(d: Diagram) -> str:
+        high = d.dynamic_flag("too_high", "VCU * (v - VCU) > 0")
+        return f"(1 - {high}) * (1 - {d.dynamic_flag('too_low', 'v < VCL')})"
+
     def sensed(self, d: Diagram, mode: str, remote: str) -> tuple[str, str]:
         """The input and its start. Modes 1 to 6: speed, frequency, power, accelerating power, V, dV/dt."""
         setattr(self, f"{remote}_s", DataSelect(getattr(self, remote), self.bus))

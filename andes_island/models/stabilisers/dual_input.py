@@ -51,3 +51,24 @@ class PSS2B(PSS2A):
 
     def shaped(self, d: Diagram, signal: str) -> str:
         return d.lead_lag("LL3", super().shaped(d, signal), "T10", "T11", "0")
+
+
+class IEE2ST(Stabiliser):
+    """The stabiliser with two inputs of the IEEE Committee Report 1981.
+
+    It is cut off outside the terminal voltages VCL and VCU, where those are not 0.
+    """
+
+    columns = "MODE busr MODE2 busr2 K1 K2 T1 T2 T3 T4 T5 T6 T7 T8 T9 T10 LSMAX LSMIN VCU VCL"
+
+    def build(self, d: Diagram) -> str:
+        inputs = []
+        for n, mode, remote in (("1", "MODE", "busr"), ("2", "MODE2", "busr2")):
+            signal, start = self.sensed(d, mode, remote)
+            inputs.append(d.lag(f"L{n}", f"K{n} * ({signal} - {start})", f"T{n}", "0"))
+        # With T3 = 0 the washout is a lag.
+        signal = d.derivative("WO", f"({' + '.join(inputs)})", "T3", "T4", "0")
+        signal += f" + {d.static_flag('no_washout', 'T3 <= 0')} * WO"
+        for k in (5, 7, 9):
+            signal = d.signal(f"LL{k}_y", d.lead_lag(f"LL{k}", f"({signal})", f"T{k}", f"T{k + 1}", "0"), "0")
+        return f"{self.within_cutoffs(d)} * {d.clamp('VS', signal, ('LSMIN', 'LSMAX'), None)}"

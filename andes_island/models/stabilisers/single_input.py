@@ -58,8 +58,7 @@ class IEEEST(Stabiliser):
             + f" + {d.static_flag('no_washout', 'T5 <= 0')} * (WO - {start})"
         )
         output = d.clamp("VS", f"KS * ({washed})", ("LSMIN", "LSMAX"), None)
-        high = d.dynamic_flag("too_high", "VCU * (v - VCU) > 0")
-        return f"(1 - {high}) * (1 - {d.dynamic_flag('too_low', 'v < VCL')}) * {output}"
+        return f"{self.within_cutoffs(d)} * {output}"
 
     @staticmethod
     def _quadratic(

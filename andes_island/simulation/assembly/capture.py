@@ -23,6 +23,8 @@ def capture(system: System) -> Case:
         }
         for name, model in models.items()
     }
+    for name in {"PV", "Slack"} & set(tables):  # ANDES does not export the units' ids
+        tables[name]["subidx"] = [_plain(value) for value in models[name].subidx.v]
     if "TimeSeries" in tables:
         folder = getattr(system.files, "case_path", "")
         tables["TimeSeries"]["path"] = [os.path.join(folder, path) for path in tables["TimeSeries"]["path"]]

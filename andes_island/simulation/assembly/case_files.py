@@ -96,8 +96,6 @@ def _with_sheets(case: Case, sheets: list[dict[str, list[Row]]], system: System)
     _add(system, {model: list(case.rows(model)) for model in case.tables})
     findings = [finding for tables in sheets for finding in _add(system, tables)]
     read = capture(system)
-    for name in {"PV", "Slack"} & set(read.tables):  # ANDES does not export the ids that a dyr file goes by
-        read.tables[name]["subidx"] = list(system.models[name].subidx.v)
     inventory = [
         Entry(
             name, len(rows), None, name if name in read.tables or name in system.model_aliases else "left out"

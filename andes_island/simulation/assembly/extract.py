@@ -1,7 +1,5 @@
 """From a System with a solved power flow to a `Grid`."""
 
-from collections import Counter
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -22,6 +20,7 @@ from ...domain.grid import (
 )
 from ...domain.types import Array, Model, System
 from ...models.registry import is_ours
+from . import device_names
 from .model_roles import ROLES, drawn, playing, present
 
 # Stands in for a jumper's infinite admittance, and for a played-back source's infinite inertia.
@@ -29,11 +28,11 @@ _STIFF = 1e6
 _I = TypeVar("_I", bound=Injections)
 
 
-def extract(system: System, circuits: Sequence[str] = ()) -> Grid:
+def extract(system: System) -> Grid:
     """Call it before `TDS.init`, which switches the static generators off."""
     bus, mva = system.Bus, float(system.config.mva)
     voltage = bus.v.v * np.exp(1j * bus.a.v)
-    branches = _branches(system, circuits)
+    branches = _branches(system)
     sent = terminal_power(branches, voltage) * mva
     if system.Jumper.n:
         through = (system.Jumper.p.v + 1j * system.Jumper.q.v) * mva
@@ -51,7 +50,19 @@ def extract(system: System, circuits: Sequence[str] = ()) -> Grid:
     )
     buses = Buses(_idx(bus), bus.Vn.v.copy(), list(bus.area.v), voltage, demand, shunt, xy.T.astype(float))
     branches = replace(branches, flow=(sent[:, 0] - sent[:, 1]) / 2)
-    return Grid(buses, branches, _machines(system), *_loads_and_plants(system), mva, _hertz(system))
+    loads, plants = _loads_and_plants(system)
+    machines = _machines(system)
+    units = [
+        (system.models[m], system.models[m].uid[idx])
+        for kind in (machines, plants)
+        for m, idx in kind.position
+    ]
+    names = device_names.at_buses(units)
+    machines, plants = (
+        replace(machines, name=names[: len(machines)]),
+        replace(plants, name=names[len(machines) :]),
+    )
+    return Grid(buses, branches, machines, loads, plants, mva, _hertz(system))
 
 
 def _idx(model: Model) -> list[Any]:
@@ -91,7 +102,7 @@ def line_admittance(line: Model) -> Array:
     return np.c_[near * line.itap2.v, -series / tap.conj(), -series / tap, far].reshape(-1, 2, 2)
 
 
-def _branches(system: System, circuits: Sequence[str]) -> Branches:
+def _branches(system: System) -> Branches:
     line, jumper, phases = system.Line, system.Jumper, system.Fortescue
     ties = [(jumper, "bus1", "bus2"), *((phases, "bus", end) for end in ("busa", "busb", "busc"))]
     kinds = [(line, "bus1", "bus2"), *ties]
@@ -100,11 +111,10 @@ def _branches(system: System, circuits: Sequence[str]) -> Branches:
     extra = len(first) - line.n
     tie = np.broadcast_to(-1j * _STIFF * np.array([[1, -1], [-1, 1]]), (extra, 2, 2))
     kv = system.Bus.Vn.v
-    seen: Counter[tuple[int, int]] = Counter()
-    numbered = []
-    for pair in zip(np.minimum(first, second).tolist(), np.maximum(first, second).tolist(), strict=True):
-        seen[pair] += 1
-        numbered.append(str(seen[pair]))
+    given, bus = [name for model, _, _ in kinds for name in model.name.v], system.Bus.idx.v
+    names, circuits = device_names.of_branches(
+        given, [(bus[i], bus[j]) for i, j in zip(first, second, strict=True)]
+    )
     return Branches(
         **_devices([model for model, _, _ in kinds]),
         bus1=first,
@@ -114,7 +124,8 @@ def _branches(system: System, circuits: Sequence[str]) -> Branches:
         rating=np.r_[line.rate_a.v, np.zeros(extra)],
         transformer=np.r_[(line.trans.v != 0) | line.istf, np.zeros(extra, bool)] | (kv[first] != kv[second]),
         switchable=np.arange(len(first)) < line.n,
-        circuit=[*circuits, *numbered[len(circuits) :]],
+        name=names,
+        circuit=circuits,
     )
 
 
@@ -189,6 +200,7 @@ def _machines(system: System) -> Machines:
                 governors[i] = Governor(model.class_name, idx, setpoint, float(data[3] / mva))
     return Machines(
         **devices,
+        name=[],
         bus=_join([_at(model) for model in models], int),
         power=power,
         inertia=inertia / 2 * mva,
@@ -228,7 +240,7 @@ def _loads_and_plants(system: System) -> tuple[Loads, Plants]:
         zip(pq.idx.v, ((pq.p0.v + 1j * pq.q0.v) * scale * mva).tolist(), strict=True)
     ):
         if str(idx).startswith(INJECTION):
-            plants.append((pq, i, -power))
+            plants.append((*taken_over.get(idx, (pq, i)), -power))
         else:
             loads.append((*taken_over.get(idx, (pq, i)), power))
             names.append(idx)
@@ -256,6 +268,12 @@ def _loads_and_plants(system: System) -> tuple[Loads, Plants]:
     divisible = np.array([model.class_name in LOAD_FIELDS for model, _, _ in loads], bool)
     ideal = np.array([model.group == "StaticGen" for model, _, _ in plants], bool)
     slack = np.array([model.class_name == "Slack" for model, _, _ in plants], bool)
-    return _gathered(Loads, loads, divisible=divisible, static_idx=names), _gathered(
-        Plants, plants, static=ideal, slack=slack
+    named = device_names.at_buses([(model, i) for model, i, _ in loads])
+    dc_lines = [
+        pq.get("name", model.idx.v[i]).rpartition(" at ")[0] if model.class_name == "DCTERM" else ""
+        for model, i, _ in plants
+    ]
+    return (
+        _gathered(Loads, loads, name=named, divisible=divisible, static_idx=names),
+        _gathered(Plants, plants, name=[], static=ideal, slack=slack, dc_line=dc_lines),
     )

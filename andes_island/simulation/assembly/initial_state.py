@@ -16,9 +16,7 @@ def widened(system: System) -> dict[str, list[Idx]]:
     found = {}
     for name, model in system.exist.tds.items():
         if is_ours(model):
-            masks = [
-                item.v > _SLIGHT for key, item in model.services.items() if key.endswith(("_over", "_under"))
-            ]
+            masks = [item.v > _SLIGHT for key, item in model.services.items() if key.endswith("_beyond")]
         else:
             limiters = [block for block in model.discrete.values() if isinstance(block, Limiter)]
             masks = [m for block in limiters for m in (block.mask_lower, block.mask_upper) if m is not None]

@@ -1,7 +1,6 @@
 """What a case has lost if ANDES's own readers and models stand between its files and us."""
 
 from collections import defaultdict
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -19,7 +18,10 @@ from .case_files import power_flow_case
 
 _CURE = "Use andes_island.load_case instead of andes.load."
 _SCRAMBLED = ("ESST1A", "ESAC1A", "AC8B", "IEEET3")  # by ANDES's table of dyr columns
-_FAULTY = ("ESAC1A", "ESST1A", "EXST1", "EXAC1", "EXAC2", "ESST4B")
+_FAULTY = (
+    *("ESAC1A", "ESST1A", "EXST1", "EXAC1", "EXAC2", "ESST4B", "IEESGO", "IEEEVC"),
+    *("REGCA1", "REECA1", "REECB1", "REPCA1"),
+)
 _SAME_NETWORK = 5e-3  # pu
 
 
@@ -39,7 +41,13 @@ def with_readers_losses(case: Case, system: System) -> Case:
         [Path(name) for name in np.ravel(system.files.addfile or [])],
     )
     if path.suffix.lower() in (".raw", ".m"):
-        case = case.noting(_network_losses(system, path))
+        try:
+            ours = power_flow_case(path)
+        except InputError:
+            text = f"What ANDES made of {path.name} cannot be checked, as the file cannot be read here."
+            case = case.noting([Finding(text)])
+        else:
+            case = _with_names(case, ours).noting(_network_losses(system, ours, path))
     try:
         records = [
             r
@@ -54,31 +62,37 @@ def with_readers_losses(case: Case, system: System) -> Case:
     return _with_dyr_losses(case, system, records) if records else case
 
 
-def _network_losses(system: System, path: Path) -> list[Finding]:
-    with suppress(InputError):
-        ours = power_flow_case(path)
-        findings = [finding for finding in ours.findings if finding.undermines]
-        if ours.gaps:
-            mw, where = sum(gap.mw for gap in ours.gaps), listed(gap.bus for gap in ours.gaps)
-            text = (
-                "ANDES's reader dropped the DC links (dcline), "
-                f"FACTS or induction machines at bus {where}: {mw:.0f} MW."
-            )
-            findings.append(Finding(f"{text} {_CURE}", undermines=True))
-        if system.PFlow.converged and not system.TDS.initialized:
-            right = dict(zip(ours.tables["Bus"]["idx"], ours.tables["Bus"]["v0"], strict=True))
-            error = np.abs(
-                [v - right.get(bus, v) for bus, v in zip(system.Bus.idx.v, system.Bus.v.v, strict=True)]
-            ).max()
-            if error > _SAME_NETWORK:
-                findings.append(
-                    Finding(
-                        f"This System's voltages differ from those of {path.name} by up to {error:.3f} pu. "
-                        f"Unless that is meant: {_CURE}"
-                    )
-                )
-        return findings
-    return [Finding(f"What ANDES made of {path.name} cannot be checked, as the file cannot be read here.")]
+def _with_names(case: Case, ours: Case) -> Case:
+    """ANDES's reader drops the ids of circuits and loads. Ours numbers the rows alike, and keeps them."""
+    tables = dict(case.tables)
+    for model, keys in (("Line", ("idx", "bus1", "bus2")), ("PQ", ("idx", "bus"))):
+        names = {tuple(row[key] for key in keys): row.get("name") for row in ours.rows(model)}
+        if model in tables:
+            given = [names.get(tuple(row[key] for key in keys)) or row["name"] for row in case.rows(model)]
+            tables[model] = tables[model] | {"name": given}
+    return replace(case, tables=tables)
+
+
+def _network_losses(system: System, ours: Case, path: Path) -> list[Finding]:
+    findings = [finding for finding in ours.findings if finding.undermines]
+    dropped = [(gap.bus, gap.mw) for gap in ours.gaps] + [
+        (row["bus"], abs(row["p0"]) * system.config.mva)
+        for row in ours.rows("PQ")
+        if row["u"] and row["idx"] in ours.tables.get("DCTERM", {}).get("idx", ())
+    ]
+    if dropped:
+        mw, where = sum(mw for _, mw in dropped), listed(bus for bus, _ in dropped)
+        text = f"ANDES's reader dropped the DC links (dcline), FACTS or induction machines at bus {where}"
+        findings.append(Finding(f"{text}: {mw:.0f} MW. {_CURE}", undermines=True))
+    if system.PFlow.converged and not system.TDS.initialized:
+        right = dict(zip(ours.tables["Bus"]["idx"], ours.tables["Bus"]["v0"], strict=True))
+        error = max(
+            abs(v - right.get(bus, v)) for bus, v in zip(system.Bus.idx.v, system.Bus.v.v, strict=True)
+        )
+        if error > _SAME_NETWORK:
+            text = f"This System's voltages differ from those of {path.name} by up to {error:.3f} pu."
+            findings.append(Finding(f"{text} Unless that is meant: {_CURE}"))
+    return findings
 
 
 def _with_dyr_losses(case: Case, system: System, records: list[dyr.Record]) -> Case:
@@ -90,20 +104,25 @@ def _with_dyr_losses(case: Case, system: System, records: list[dyr.Record]) -> C
     lost = defaultdict(list)
     for record in records:
         if record.model not in case.tables or record.model in _SCRAMBLED:
-            lost[record.model].append(record)
+            lost[record.written].append(record)
     findings, gaps = [], dict[object, Gap]()
     for model, found in lost.items():
         fate = (
             "read the columns wrongly of" if model in _SCRAMBLED else "dropped, or swapped for another model,"
         )
         counted = [] if is_stabiliser(model) else found
-        gaps |= {r.unit: Gap(r.unit[0], output[r.unit]) for r in counted if r.unit and r.unit in output}
+        gaps |= {
+            r.unit: Gap(r.unit[0], output[r.unit])
+            for r in counted
+            if r.unit and r.unit in output and not r.scope
+        }
         text = (
             f"ANDES's reader {fate} {len(found)} {model} record(s), at bus {listed(r.first for r in found)}."
         )
         findings.append(
             Finding(
-                text + f" {_CURE}" * (model in SHEETS), undermines=any(r.unit not in output for r in counted)
+                text + f" {_CURE}" * (found[0].model in SHEETS),
+                undermines=any(r.scope or r.unit not in output for r in counted),
             )
         )
     return replace(case, gaps=list(gaps.values())).noting(findings)

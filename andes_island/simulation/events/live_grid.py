@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ...domain.events import Event
+from ...domain.events import LOAD_FIELDS, Event
 from ...domain.grid import Devices, Grid, Injections, terminal_power
 from ...domain.types import Array, Model, System
 from ..assembly.build import initialise
@@ -112,6 +112,8 @@ def _demand(model: Model, own: Array, v: Array) -> Array | None:
             p, q = (value(f"{k}v0") * v ** value(f"a{k}") for k in "pq")
         case "ZIPF":
             p, q = value("p0"), value("q0")
+        case name if name in LOAD_FIELDS:
+            p, q = value("share") * value("p0"), value("share") * value("q0")
         case _:
             return None
     return p + 1j * q

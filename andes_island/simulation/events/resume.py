@@ -9,7 +9,10 @@ from andes.core.service import VarService
 from ...domain.events import Alter, Event, ScaleLoad, Toggle, load_alterations
 from ...domain.timeline import EARLIEST, Moment
 from ...domain.types import Array, System
+from ...models.memory import Cell, LineStatus
 from ..integrator.stepper import FALSE_ROOT_VOLTAGE
+
+_MOVING = VarService, Cell, LineStatus  # the simulation changes these itself
 
 
 def moment_of(system: System) -> Moment:
@@ -41,7 +44,7 @@ def changes_by_hand(system: System, events: list[Event]) -> list[Event]:
             )
         for field, item in (*model.num_params.items(), *model.services.items(), *model.services_post.items()):
             before = getattr(item, "_v_t0", None)
-            if field in ("u", "ue") or isinstance(item, VarService) or not _numbers(before, model.n):
+            if field in ("u", "ue") or isinstance(item, _MOVING) or not _numbers(before, model.n):
                 continue
             same = np.isclose(item.v, expected.of(name, field, before), rtol=1e-12, atol=0, equal_nan=True)
             found += [

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from ...domain.events import LOAD_FIELDS, Alter, Event, ScaleLoad, Toggle, describe, load_alterations
 from ...domain.types import System
 from ...errors import CaseError
+from ...models.memory import line_statuses
 from ..assembly.model_roles import ROLES, present
 
 
@@ -20,6 +21,8 @@ class Switchgear:
             getattr(m, name, None) for m in present(system, "TurbineGov") for name in ("paux0", "pref0")
         ]
         items += [status for model in system.exist.pflow_tds.values() for status in (model.u, model.ue)]
+        self._watching = [item for model in system.exist.tds.values() for item in line_statuses(model)]
+        items += self._watching
         self.changing = {id(item) for item in items if item is not None}
         self._never_started = {
             name: model.ue.v == 0
@@ -63,3 +66,5 @@ class Switchgear:
                 "open it with an earlier event."
             )
         self._system.set_status(event.model, event.idx, status)
+        for item in self._watching if event.model == "Line" else ():
+            item.refresh()

@@ -18,6 +18,7 @@ LOCK_ITERATION = 6
 # But not if the limit has leapt this far from the state, as a share of 1 + |x|: the state would be thrown
 # after it.
 LEAP = 0.1
+MOVED = 1e-6  # by which a limiter must move its state for the equations to be evaluated again
 
 
 @dataclass
@@ -76,7 +77,11 @@ class Equations:
         dae = self._system.dae
         self._evaluate(state, step)
         if step.iteration and (np.abs(dae.x - state[: dae.n]) > LEAP * (1 + np.abs(state[: dae.n]))).any():
-            self._evaluate(state, replace(step, iteration=0))
+            self._evaluate(state, step := replace(step, iteration=0))
+        if np.abs(dae.x - state[: dae.n]).max(initial=0) > MOVED:
+            # ANDES has worked out the other equations from the state before its limiter moved it.
+            state[: dae.n] = dae.x
+            self._evaluate(state, step)
         state[: dae.n] = dae.x
         held = [rows for limiter in self._limiters for rows, _, _ in limiter.x_set]
         return np.concatenate([dae.f, dae.g]), _joined(held)
@@ -149,7 +154,7 @@ class TapedEquations:
         self.called = Equations(system, [model for model in _simulated(system) if model not in traces])
         self.inputs = np.concatenate([np.zeros(size + 2), *memory.initial])
         self.memory = self.inputs[memory.first :]
-        self.switching = _joined(memory.switching)
+        self.switching, self.timing = _joined(memory.switching), _joined(memory.timing)
         self.remember = Tape(len(self.inputs), len(self.memory), memory.updates)
 
         limits = [limit for trace in traces.values() for limit in trace.limits]
@@ -198,7 +203,7 @@ class TapedEquations:
             low, high = low | (self._low & (x - lower < reach)), high | (self._high & (upper - x < reach))
         self._low, self._high = low, high
         state[limited] = clamped = np.where(high, upper, np.where(low, lower, x))
-        if np.count_nonzero(np.abs(clamped - x) > 1e-6):
+        if np.count_nonzero(np.abs(clamped - x) > MOVED):
             values = self.residual_tape(self._at(state, step))
         held = limited[low | high]
         values[held] = 0

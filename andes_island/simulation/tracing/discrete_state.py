@@ -22,6 +22,7 @@ class DiscreteState:
         self.initial: list[Array] = []
         self.updates: list[tuple[Array, Any]] = []  # by place in the memory
         self.switching: list[Array] = []  # the places that, when they change, call for the step again
+        self.timing: list[Array] = []  # the places that are 1 while a relay inside a model is running
 
     def clock(self, size: int, known: dict[Any, Node]) -> tuple[LinearExpr, LinearExpr]:
         t, h = (
@@ -35,11 +36,15 @@ class DiscreteState:
         self._end += len(initial)
         return LinearExpr({Node(len(initial), address=address): 1.0}, 0.0, known)
 
-    def update(self, cell: LinearExpr, value: Any, switching: bool = False) -> None:
+    def update(self, cell: LinearExpr, value: Any, switching: bool = False, timing: bool = False) -> None:
         (node,) = cell.terms
         assert node.address is not None
-        self.updates.append((node.address - self.first, value))
-        self.switching += [node.address - self.first] * switching
+        places = node.address - self.first
+        self.updates.append((places, value))
+        if switching:
+            self.switching.append(places)
+        if timing:
+            self.timing.append(places)
 
 
 class TracedBlocks:
@@ -49,7 +54,7 @@ class TracedBlocks:
         self, memory: DiscreteState, size: int, known: dict[Any, Node], of: Callable[[Any], Any]
     ) -> None:
         self._memory, self._size, self._of = memory, size, of
-        self._cell = lambda initial: memory.cell(np.broadcast_to(initial, size), known)
+        self.cell = lambda initial: memory.cell(np.broadcast_to(initial, size), known)
         self.t, self._h = memory.clock(size, known)
         self._steps: dict[object, LinearExpr] = {}
 
@@ -66,14 +71,14 @@ class TracedBlocks:
         return rules[type(block)](block) if type(block) in rules else None
 
     def _hold(self, block: Any) -> Any:
-        held = self._cell(block.v)
+        held = self.cell(block.v)
         value = np.where(np.equal(self._of(block.hold), 1), held, self._of(block.u))
         self._memory.update(held, value)
         return value
 
     def _extended(self, block: Any) -> Any:
         """While `active`, it gives the event's value in place of its input, until `t_ext` after the end."""
-        last, active, event, until = map(self._cell, (block.u_last, block.z, block.v_event, block.t_final))
+        last, active, event, until = map(self.cell, (block.u_last, block.z, block.v_event, block.t_final))
         u, rest = self._of(block.u), float(block.trig != "rise")
         resting, rested = np.equal(u, rest) * 1.0, np.equal(last, rest) * 1.0
         starts, ends = rested * (1 - resting), (1 - rested) * resting
@@ -86,12 +91,12 @@ class TracedBlocks:
         return enabled * np.where(new_active, new_event, u) + (1 - enabled) * block.v_disabled
 
     def _derivative(self, block: Any) -> Any:
-        before, now = self._cell(block.u.v), self._of(block.u)
+        before, now = self.cell(block.u.v), self._of(block.u)
         self._memory.update(before, now)
         return (now - before) / self._h
 
     def _sampled(self, block: Any) -> Any:
-        held, taken = self._cell(block.v), self._cell(block._last_t)
+        held, taken = self.cell(block.v), self.cell(block._last_t)
         due = np.greater(self.t - block.offset - taken, block.interval)
         value = np.where(due, self._of(block.u), held)
         self._memory.update(held, value)
@@ -109,8 +114,8 @@ class TracedBlocks:
 
     def _step(self, control: Any) -> LinearExpr:
         if control not in self._steps:
-            step = self._steps[control] = self._cell(control.bsw.sel)
-            last, v = self._cell(0.0), self._of(control.v)
+            step = self._steps[control] = self.cell(control.bsw.sel)
+            last, v = self.cell(0.0), self._of(control.v)
             up = np.less(v, self._of(control.lower)) * np.less(step, control.bsw.maxsel)
             down = np.greater(v, self._of(control.upper)) * np.greater(step, 0)
             move = (up - down) * self._of(control.u) * np.greater_equal(self.t - last, self._of(control.dt))

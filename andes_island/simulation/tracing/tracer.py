@@ -10,6 +10,7 @@ from andes.core.service import VarService
 from andes.core.var import BaseVar
 
 from ...domain.types import Array, Model
+from ...models.memory import cells
 from .discrete_state import DiscreteState, TracedBlocks
 from .expressions import LinearExpr, Node, UntraceableError, reachable
 
@@ -41,7 +42,11 @@ class ModelTrace:
         }
         self._blocks = TracedBlocks(memory, model.n, self._known, self._of)
         remembered = len(memory.updates)
+        held = {name: self._blocks.cell(cell.v) for name, cell in cells(model).items()}
+        self._values |= held
         try:
+            for name, cell in cells(model).items():
+                memory.update(held[name], self._named(f"{name}_next"), timing=cell.timing)
             self.residuals, self.limits = list(self._residuals()), list(self._windup_limits())
             self.derivatives = [value for name in JACOBIAN_BLOCKS for value in self._derivatives(name)]
             values = [value for _, value in (*self.residuals, *memory.updates[remembered:])]

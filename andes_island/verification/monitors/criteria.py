@@ -79,16 +79,22 @@ class IslandMonitor:
         for k, members in enumerate(self._members):
             over = np.flatnonzero(traces.spread[:, k] > self._criteria.angle_limit)
             if len(over):
-                swing, idx = traces.swing[over[0], members], self._grid.machines.idx
+                swing, idx = traces.swing[over[0], members], self._grid.machines.name
                 pair = f"{idx[members[swing.argmax()]]} against {idx[members[swing.argmin()]]}"
-                t, worst = float(traces.t[over[0]]), float(traces.spread[:, k].max())
-                found.append(Violation(k + 1, "synchronism", t, worst, self._criteria.angle_limit, pair))
+                t, limit, peak = (
+                    float(traces.t[over[0]]),
+                    self._criteria.angle_limit,
+                    traces.spread[:, k].argmax(),
+                )
+                worst, at = float(traces.spread[peak, k]), float(traces.t[peak])
+                found.append(Violation(k + 1, "synchronism", t, worst, limit, pair, at))
             frequency = traces.frequency[after, k]
             for limit, sign in zip(self._limits[:2], (-1, 1), strict=True):
                 outside = np.flatnonzero(sign * (frequency - limit) > 0)
                 if len(outside):
-                    t, worst = float(traces.t[after][outside[0]]), float(sign * (sign * frequency).max())
-                    found.append(Violation(k + 1, "frequency", t, worst, limit))
+                    peak = (sign * frequency).argmax()
+                    t, at = traces.t[after][[outside[0], peak]].tolist()
+                    found.append(Violation(k + 1, "frequency", t, float(frequency[peak]), limit, "", at))
         return sorted(found, key=lambda violation: violation.t)
 
     def violations_at_the_end(self, traces: Traces, final: Grid, voltage: Array) -> list[Violation]:

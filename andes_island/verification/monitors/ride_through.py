@@ -1,7 +1,6 @@
 """Protection as criteria: which unit or line would have tripped, and when. Nothing is tripped."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,22 +11,12 @@ from ...domain.names import relayed_lines
 from ...domain.settings import Criteria
 from ...domain.types import Array
 from ...simulation.simulation import Samples
+from ..timers import DefiniteTime
 from ..verdict import Violation
 
 
-@dataclass(eq=False)
-class _Timer:
-    """One point of a curve, for all devices at once."""
-
-    limit: float
-    seconds: float
-    sign: int  # 1 for an upper limit, -1 for a lower
-    watched: Array
-    since: Array  # when each device went beyond the limit; infinite while it is within
-
-
 class _Element:
-    """One kind of protection.
+    """One kind of protection: a timer for each point of its `curve` at each device.
 
     `signal` gives a column for each device, from samples and island frequencies.
     """
@@ -43,43 +32,53 @@ class _Element:
         start: Array,
     ) -> None:
         self.criterion, self._signal, self._names, self._islands = criterion, signal, names, islands
-        signs = [1 if limit > normal else -1 for limit, _ in curve]
+        points, devices = np.indices((len(curve), len(names))).reshape(2, -1)
+        limit, seconds = np.reshape(curve, (-1, 2))[points].T
+        sign = np.where(limit > normal, 1, -1)
         # A device that is beyond a limit before anything happens must be set otherwise.
-        self.timers = [
-            _Timer(limit, seconds, sign, sign * (start - limit) < 0, np.full(len(names), np.inf))
-            for (limit, seconds), sign in zip(curve, signs, strict=True)
-        ]
+        watched = sign * (start[devices] - limit) < 0
+        self._device, self._limit, self._sign = devices[watched], limit[watched], sign[watched]
+        self.timers = DefiniteTime.at_rest(seconds[watched])
+        self._last = 0.0, start, False
         self.trips: dict[int, Violation] = {}  # the first in each island
         self.nearest = 0.0, ""  # the largest share of an allowed time that was used, and by whom
 
     def feed(self, samples: Samples, frequency: Array, blind: Array) -> None:
-        values, t = self._signal(samples, frequency), samples.t
-        for timer in self.timers:
-            beyond = (timer.sign * (values - timer.limit) > 0) & timer.watched & ~blind[:, None]
-            devices, carried = np.flatnonzero(beyond.any(axis=0)), timer.since
-            timer.since = np.full(len(carried), np.inf)
-            if not len(devices):
-                continue
-            beyond = beyond[:, devices]
-            entered = beyond & ~np.vstack([np.isfinite(carried[devices]), beyond[:-1]])
-            earlier = np.where(np.isfinite(carried[devices]), carried[devices], -np.inf)
-            since = np.maximum(np.maximum.accumulate(np.where(entered, t[:, None], -np.inf)), earlier)
-            lasted = np.where(beyond, t[:, None] - since, -1)
-            timer.since[devices] = np.where(beyond[-1], since[-1], np.inf)
-            used = float(lasted.max() / timer.seconds) if timer.seconds else 1.0
-            self.nearest = max(self.nearest, (used, self._names[devices[lasted.max(axis=0).argmax()]]))
-            over = lasted >= timer.seconds - 1e-9
-            for k in np.flatnonzero(over.any(axis=0)):
-                self._trip(
-                    timer, devices[k], float(t[row := over[:, k].argmax()]), float(values[row, devices[k]])
-                )
+        if not len(self._device):
+            return
+        given = samples.t, self._signal(samples, frequency), blind
+        t, values, blind = (
+            np.concatenate([[last], now]) for last, now in zip(self._last, given, strict=True)
+        )
+        self._last = t[-1], values[-1], blind[-1]
+        extreme = np.where(self._sign > 0, values.max(axis=0)[self._device], values.min(axis=0)[self._device])
+        columns = np.flatnonzero((self._sign * (extreme - self._limit) > 0) | self.timers.charged)
+        if not len(columns):
+            return
+        margin = self._sign[columns] * (values[:, self._device[columns]] - self._limit[columns])
+        margin[blind] = -np.inf
+        self.timers, operations, used = self.timers.after(t, margin, columns)
+        self.nearest = max(
+            self.nearest, (min(float(used.max()), 1.0), self._names[self._device[columns[used.argmax()]]])
+        )
+        for column, when in zip(*operations, strict=True):
+            self._trip(column, float(when), float(np.interp(when, t, values[:, self._device[column]])))
 
-    def _trip(self, timer: _Timer, device: int, t: float, value: float) -> None:
+    def _trip(self, column: int, t: float, value: float) -> None:
+        device = self._device[column]
         island = int(self._islands[device]) + 1
         if island not in self.trips or t < self.trips[island].t:
             fate = "stays there for" if self.criterion == "voltage recovery" else "would trip after"
-            where = f"{self._names[device]} {fate} {timer.seconds:g} s"
-            self.trips[island] = Violation(island, self.criterion, t, value, timer.limit, where)
+            where = f"{self._names[device]} {fate} {self.timers.seconds[column]:g} s"
+            self.trips[island] = Violation(
+                island, self.criterion, t, value, float(self._limit[column]), where
+            )
+
+    def timing(self) -> str | None:
+        running = np.flatnonzero(self.timers.running)
+        return (
+            f"the {self.criterion} timer of {self._names[self._device[running[0]]]}" if len(running) else None
+        )
 
 
 class RideThroughMonitor:
@@ -103,9 +102,12 @@ class RideThroughMonitor:
         grid, machines, plants = self._grid, self._grid.machines, self._grid.plants
         running = np.flatnonzero(grid.machine_islands >= 0)
         others = np.flatnonzero(
-            plants.online & ~plants.static & (grid.islands[plants.bus] >= 0) & ~plants.of_model("PQ")
+            plants.online
+            & ~plants.static
+            & (grid.islands[plants.bus] >= 0)
+            & ~plants.of_model("PQ", "DCTERM")
         )
-        names = [*(str(machines.idx[i]) for i in running), *(str(plants.idx[i]) for i in others)]
+        names = [*(machines.name[i] for i in running), *(plants.name[i] for i in others)]
         at = np.r_[machines.bus[running], plants.bus[others]]
         island = grid.islands[at]
 
@@ -154,7 +156,7 @@ class RideThroughMonitor:
             return 1 / np.maximum(seen, 1e-6)
 
         names = [
-            f"the relay of {lines.idx[i]} at bus {grid.buses.idx[bus]}"
+            f"the relay of {lines.name[i]} at bus {grid.buses.idx[bus]}"
             for i, bus in zip(np.tile(found, 2), near, strict=True)
         ]
         curve = points("distance_zones", criteria.distance_zones or ("generic",), grid.hertz)
@@ -186,4 +188,10 @@ class RideThroughMonitor:
 
     @property
     def nearest(self) -> dict[str, tuple[float, str]]:
-        return {e.criterion: e.nearest for e in (*self._elements, *self._after_faults) if e.timers}
+        return {e.criterion: e.nearest for e in (*self._elements, *self._after_faults) if len(e.timers.since)}
+
+    def timing(self) -> str | None:
+        """A timer that is running, if there is one."""
+        return next(
+            filter(None, (element.timing() for element in (*self._elements, *self._after_faults))), None
+        )
