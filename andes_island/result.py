@@ -13,7 +13,7 @@ from .domain.types import Row
 from .errors import InputError
 from .report import result_file, text
 from .report.network import Network
-from .report.result_folder import PLOTS, write_folder
+from .report.result_folder import plot, plots_of, write_folder
 from .simulation.export import Script
 from .verification.verdict import Verdict, Violation
 
@@ -102,12 +102,10 @@ class Result:
 
     def plot(self, kind: str = "network") -> "Figure":
         """``network`` (the islands and the cut), ``trajectories`` or ``margins``."""
-        from .report import figures
-
-        available = [name for name in PLOTS if self._data[name]]
+        available = plots_of(self._data)
         if kind not in available:
             raise InputError(f"This result has no {kind!r} plot. It has: {', '.join(available) or 'none'}.")
-        return getattr(figures, kind)(self._data)
+        return plot(kind, self._data)
 
     def save(self, folder: str | os.PathLike[str], *, figures: bool = True) -> Path:
         """Write ``result.json``, ``islanded.json`` and, with `figures`, the pictures and ``report.html``."""

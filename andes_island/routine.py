@@ -81,6 +81,10 @@ class Island(BaseRoutine):
         )
         return bool(self._keep(planner.verify(base, scenario, actions)).verdict)
 
+    def cascade(self) -> Result:
+        """Simulate the disturbance with no action, while relays trip."""
+        return self._keep(planner.cascade(*self._pose()))
+
     def sweep(self, xi: Sequence[float] = tradeoff.USUAL_XI) -> pd.DataFrame:
         """The submodular method's trade-off between coherency and imbalance: a row for each `xi`."""
         return tradeoff.sweep(*self._pose(simulate=False), xi)

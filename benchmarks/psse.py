@@ -7,10 +7,13 @@ import numpy as np
 import pandas as pd
 from common import table
 
+from andes_island.cases.psse.data_sheets import SHEETS
 from andes_island.domain.assumptions import LoadModel
 from andes_island.domain.events import Toggle
+from andes_island.models.registry import OURS
 from andes_island.planning.base_case import BaseCase
 from andes_island.simulation.assembly.case_files import load
+from tests.models.records import BY_HAND, RECORDED
 
 STEP, NEAR_THE_TRIP = 0.005, 0.03
 
@@ -49,3 +52,17 @@ def reference(folder):
             }
         )
     table(f"Against PSS/E: {sum(row['agrees'] for row in rows)} of {len(rows)} agree", rows)
+    coverage()
+
+
+def coverage():
+    """Every model, beside what checks it."""
+    rows = [
+        {
+            "model": name,
+            "recorded PSS/E run": RECORDED.get(name, ""),
+            "response by hand": BY_HAND.get(name, ""),
+        }
+        for name in dict.fromkeys([*SHEETS, *OURS])
+    ]
+    table(f"What checks each of {len(rows)} models", rows)

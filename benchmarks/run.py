@@ -3,6 +3,7 @@
 import argparse
 
 import against_griddyn
+import cascades
 import demo
 import differential
 import heuristics
@@ -24,6 +25,8 @@ PARTS = {
     "loads": rescue.load_models,
     "heuristics": heuristics.ablation,
     "schemes": lambda: schemes.schemes(args.cases),
+    "cascades": lambda: cascades.cascades(args.cases),
+    "relays": lambda: cascades.overhead(args.cases),
     "quality": solvers.quality,
     "closed-form": solvers.closed_form,
     "exact": solvers.exact,

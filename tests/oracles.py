@@ -19,7 +19,12 @@ def random_grid(seed, size, islands, extra=4):
     demand = chance.normal(0, 200, size) * (chance.random(size) < 0.6) + 0j
 
     def devices(count, model):
-        return {"idx": list(range(count)), "model": [model] * count, "online": np.ones(count, bool)}
+        return {
+            "idx": list(range(count)),
+            "model": [model] * count,
+            "name": [model] * count,
+            "online": np.ones(count, bool),
+        }
 
     lines, units, none = len(ends), len(at), np.empty(0, int)
     ones, power = np.ones(units), np.maximum(-demand.real[at], 0) + 0j
@@ -38,7 +43,7 @@ def random_grid(seed, size, islands, extra=4):
         ),
         Loads(**devices(size, "PQ"), bus=np.arange(size), power=np.maximum(demand.real, 0) + 0j,
               divisible=np.ones(size, bool), static_idx=list(range(size))),
-        Plants(**devices(0, "PV"), bus=none, power=none + 0j, static=none > 0, slack=none > 0),
+        Plants(**devices(0, "PV"), bus=none, power=none + 0j, static=none > 0, slack=none > 0, dc_line=[]),
         100.0,
         60.0,
     )  # fmt: skip

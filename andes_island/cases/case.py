@@ -45,6 +45,7 @@ class Case:
     start: str = ""  # how the operating point was found, and how far it lies from the file's
     assumed: str | None = None  # the machine data that was assumed
     settings: Row = field(default_factory=dict)  # Island's config, as rc file and case give it
+    relays: list[Row] = field(default_factory=list)  # of the dyr file; see `psse.relay_records`
 
     def rows(self, model: str) -> Iterator[Row]:
         table = self.tables.get(model, {})

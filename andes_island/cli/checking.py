@@ -1,15 +1,21 @@
-"""The check command: what an engineer reads before trusting a verdict on a case."""
+"""The commands about a case itself: check and protection. Each returns the exit status."""
 
 import json
 import logging
+import tomllib
 from argparse import Namespace
 from dataclasses import asdict
+from pathlib import Path
 
 from ..domain.findings import Finding
-from ..errors import PowerFlowError
+from ..domain.protection import Protection
+from ..errors import InputError, PowerFlowError
 from ..planning.base_case import BaseCase
-from ..report import text
+from ..report import protection_file, text
 from ..runtime.progress import Progress
+from ..runtime.reading import read_text
+from ..runtime.writing import writable_folder, write_text
+from ..simulation.assembly.case_files import locate
 from .inputs import read_case
 
 logger = logging.getLogger(__name__)
@@ -40,3 +46,24 @@ def check(args: Namespace) -> int:
     }
     print(json.dumps(page, indent=1) if args.json else text.check_page(page))
     return int(not page["sound"])
+
+
+def protection(args: Namespace) -> int:
+    path = None if args.no_output else Path(args.output_path or f"{locate(args.case).stem}_protection.toml")
+    path = path / "protection.toml" if path and path.is_dir() else path
+    case, settings = read_case(args)
+    base = BaseCase(case, settings.assume_machines, False, settings.load_model, Progress(logger.info))
+    generic = settings.model_copy(update={"protection": Protection()})
+    relays = base.relays(generic) if base.grid.machines.online.any() else None
+    content = protection_file.dumps(base.grid.hertz, case.name, relays.findings if relays else [])
+    if path and path.exists() and read_text(path) != content:
+        raise InputError(
+            f"{path} exists, and may hold your own settings. Move it, or name another file with -o."
+        )
+    if path:
+        write_text(writable_folder(path.parent) / path.name, content)
+        logger.info("Written to %s", path)
+    print(
+        json.dumps(tomllib.loads(content), indent=1) if args.json else content, end="\n" if args.json else ""
+    )
+    return 0

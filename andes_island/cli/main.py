@@ -34,6 +34,7 @@ _FLAGS = {
     "profile": "planning",
     "load_model": "MODEL",
     "search_time": "S",
+    "protection": "generic|FILE",
 }
 _REPEATED = {"fault": "BUS@ON:OFF", "trip": "LINE@T"}
 _SWITCHES = ("assume_machines", "bound", "correct", "latest", "margins")
@@ -54,7 +55,9 @@ def _parser() -> argparse.ArgumentParser:
     def command(action: Callable[[argparse.Namespace], int], text: str) -> argparse.ArgumentParser:
         sub = choices.add_parser(action.__name__, help=text, description=text, allow_abbrev=False)
         sub.set_defaults(action=action)
-        if action is not checking.check:
+        if action is checking.protection:
+            sub.add_argument("-o", "--output-path", metavar="FILE", help="default: CASE_protection.toml")
+        elif action is not checking.check:
             sub.add_argument("-o", "--output-path", metavar="DIR", help="folder for the results")
         sub.add_argument("--json", action="store_true", help="print JSON instead of the summary")
         return sub
@@ -85,6 +88,22 @@ def _parser() -> argparse.ArgumentParser:
     with_case(command(planning.plan, "choose a split without simulating it"))
     with_case(run := command(planning.run, "choose a split, simulate it and report"))
     run.add_argument("--ncpu", type=int, default=1, metavar="N", help="processes to use; default: 1")
+    with_case(
+        command(planning.cascade, "simulate a disturbance with no action, while relays trip"),
+        (
+            *_REPEATED,
+            "protection",
+            "horizon",
+            "solver",
+            "load_model",
+            "profile",
+            "assume_machines",
+            "margins",
+        ),
+    )
+    with_case(
+        command(checking.protection, "write the generic relay settings as a file"), ("assume_machines",)
+    )
     with_case(verify := command(planning.verify, "simulate a plan of your own"))
     source = verify.add_mutually_exclusive_group(required=True)
     source.add_argument(
@@ -98,7 +117,8 @@ def _parser() -> argparse.ArgumentParser:
     )
     sweep.add_argument("--xi", dest="values", metavar="XI,...", help="values of xi")
     with_case(
-        command(checking.check, "what a verdict on this case would rest on"), ("assume_machines", "horizon")
+        command(checking.check, "what a verdict on this case would rest on"),
+        ("assume_machines", "horizon", "protection"),
     )
     for action, text in (
         (studies.study, "run a contingency study"),

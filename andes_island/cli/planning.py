@@ -1,4 +1,4 @@
-"""The commands that ask for one plan: demo, plan, run, verify and sweep. Each returns the exit status."""
+"""The commands that ask for one plan: demo, plan, run, cascade, verify and sweep."""
 
 import logging
 from argparse import Namespace
@@ -44,6 +44,12 @@ def run(args: Namespace) -> int:
     folder, processes = output_folder(args), process_count(args.ncpu)
     base, settings = open_case(args)
     return _deliver(planner.run(base, base.scenario(settings), processes=processes), folder, args, processes)
+
+
+def cascade(args: Namespace) -> int:
+    folder = output_folder(args, "cascade")
+    base, settings = open_case(args)
+    return _deliver(planner.cascade(base, base.scenario(settings)), folder, args)
 
 
 def verify(args: Namespace) -> int:

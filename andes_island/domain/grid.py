@@ -1,7 +1,7 @@
 """A solved grid as plain arrays. Powers are in MW and Mvar; `bus` fields hold positions, not idx."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -22,6 +22,7 @@ class Buses:
     demand: Array  # complex net power that the bus takes from its branches
     shunt: Array  # complex admittance, pu
     xy: Array
+    angle: Array = field(default_factory=lambda: np.empty(0))  # rad; it may lie beyond half a turn
 
 
 @dataclass(frozen=True, eq=False)
@@ -292,3 +293,19 @@ def factorise(matrix: sparse.sparray) -> SuperLU:
         raise CaseError(
             "The network equations are singular. Check the case, or try --model classical."
         ) from None
+
+
+def loading_of(grid: Grid, voltage: Array) -> Array:
+    """Each branch's current at its larger end, over its rating. It is 0 where there is none, or no source."""
+    lines = grid.branches
+    ends = np.c_[voltage[lines.bus1], voltage[lines.bus2]]
+    current = np.abs(np.einsum("nij,nj->ni", lines.admittance, ends)).max(axis=1, initial=0)
+    counted = lines.online & (lines.rating > 0) & (grid.islands[lines.bus1] >= 0)
+    return np.divide(current * grid.base_mva, lines.rating, out=np.zeros(len(lines)), where=counted)
+
+
+def parents(grid: Grid, before: Grid) -> Array:
+    """For each island of `grid`, the one of `before` that it was part of."""
+    found = np.zeros(grid.island_count, int)
+    found[grid.islands[grid.islands >= 0]] = before.islands[grid.islands >= 0]
+    return found

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import ErrorCollector
 from .constraints import Constraints
-from .curves import points
+from .curves import checked_points, points
 from .grid import Grid
 from .names import Names, relayed_lines
 from .settings import Settings
@@ -36,7 +36,7 @@ class PostFaultProblem:
 class Scenario:
     """Only `planning` holds one.
 
-    It gives the `timeline` to verification, and the `emergency` to the search.
+    It gives the `timeline` to verification, and the `post_fault` problem to the search.
     """
 
     timeline: Timeline
@@ -58,7 +58,7 @@ class Scenario:
         return np.isfinite(self.priority)
 
     @cached_property
-    def emergency(self) -> PostFaultProblem:
+    def post_fault(self) -> PostFaultProblem:
         # A line that a later event will flip must stay as it is, or the event would close it again.
         lines, intact = self.grid.branches, self.timeline.intact
         flipped = {lines.position[key] for key in switched(self.timeline.later) if key in lines.position}
@@ -68,8 +68,35 @@ class Scenario:
             must_open=frozenset(i for i in self.constraints.must_open if lines.online[i]),
         )
         return PostFaultProblem(
-            intact, self.grid, self.action_time, self.settings, constraints, self.references, self.priority
+            intact,
+            self.grid,
+            self.action_time,
+            self._within_the_relays(),
+            constraints,
+            self.references,
+            self.priority,
         )
+
+    def _within_the_relays(self) -> Settings:
+        """Where relays trip, plans are sized to keep the frequency inside their settings."""
+        protection, hertz = self.settings.protection, self.grid.hertz
+        if protection is None:
+            return self.settings
+        low, high, end_low, end_high = self.settings.frequency_limits(hertz)
+        shedding = [stage.limit for stage in protection.ufls.stages_at(hertz) if protection.ufls.enabled]
+        units = protection.unit_frequency
+        for limit, seconds in points("unit_frequency", units.curve, hertz) if units.enabled else ():
+            end_low, end_high = (
+                (max(end_low, limit), end_high) if limit < hertz else (end_low, min(end_high, limit))
+            )
+            high = min(high, limit) if limit > hertz and seconds < 1 else high
+        limits = {
+            "f_min": max([low, *shedding]),
+            "f_max": high,
+            "f_end_min": max([end_low, *shedding]),
+            "f_end_max": end_high,
+        }
+        return self.settings.model_copy(update=limits)
 
 
 def resolve(timeline: Timeline, settings: Settings) -> Scenario:
@@ -118,20 +145,11 @@ def resolve(timeline: Timeline, settings: Settings) -> Scenario:
     for name in settings.distance_relays:
         with problems.at("distance_relays"):
             relayed_lines(grid, [name])
-    for name, normal, unit in (
-        ("unit_voltage", 1, "pu"),
-        ("voltage_recovery", 1, "pu"),
-        ("unit_frequency", grid.hertz, "Hz"),
-    ):
-        for limit, _ in points(name, getattr(settings, name), grid.hertz):
-            if (
-                not (0.85 * normal if unit == "Hz" else 0) < limit < (1.15 if unit == "Hz" else 3) * normal
-                or limit == normal
-            ):
-                problems.add(
-                    f"{name}: {limit:g} {unit} is no limit either side of {normal:g} {unit}. "
-                    "Write LIMIT:SECONDS."
-                )
+    for name in ("unit_voltage", "voltage_recovery", "unit_frequency"):
+        with problems.at(name):
+            checked_points(name, getattr(settings, name), grid.hertz)
+    with problems.at("distance_zones"):
+        points("distance_zones", settings.distance_zones, grid.hertz)
     with problems.at("criteria"):
         settings.frequency_limits(grid.hertz)
     for stage in settings.relays:

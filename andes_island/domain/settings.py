@@ -9,6 +9,7 @@ from ..errors import InputError
 from .assumptions import PROFILES, LoadModel, Variation
 from .curves import Curve
 from .names import canonical
+from .protection import ProtectionSetting
 from .validation import Auto, BusGroups, NameList, Priorities, Strict, Word, as_list, in_order, validate
 
 MAX_HORIZON = 600.0
@@ -42,8 +43,10 @@ class Criteria(Strict):
     rocof_max: Annotated[float | None, Auto] = _setting(None, "limit on RoCoF over 500 ms, Hz/s", gt=0)
     loading_max: Annotated[float | None, Auto] = _setting(None, "limit on final loading, 1 = rate_a", gt=0)
     damping_min: Annotated[float | None, Auto] = _setting(None, "least damping ratio", ge=0, lt=1)
-    unit_voltage: Curve = _setting((), "units' voltage ride-through, each PU:SECONDS, or generic")
-    unit_frequency: Curve = _setting((), "units' frequency ride-through, each HZ:SECONDS, or generic")
+    unit_voltage: Curve = _setting((), "units' voltage ride-through, each PU:SECONDS, generic or prc-024")
+    unit_frequency: Curve = _setting(
+        (), "units' frequency ride-through, each HZ:SECONDS, generic or prc-024-REGION"
+    )
     voltage_recovery: Curve = _setting((), "longest dips at loads after a fault, each PU:SECONDS, or generic")
     distance_relays: NameList = _setting((), "lines whose distance relays must not trip, or all")
     distance_zones: Curve = _setting((), "those relays' zones, each REACH:SECONDS; by default generic")
@@ -130,6 +133,7 @@ class Settings(ConstraintSettings, Criteria):
     relays: Annotated[tuple[RelayStage, ...], BeforeValidator(as_list)] = _setting(
         (), "under-frequency relay stages, each HZ:DELAY:FRACTION"
     )
+    protection: ProtectionSetting = _setting(None, "relays that trip: generic, or a TOML file; auto: none")
     latest: bool = _setting(False, "also find the latest time at which the plan still holds")
     margins: Annotated[bool | None, Auto] = _setting(
         None, "measure the plan's margins; auto: except in studies"

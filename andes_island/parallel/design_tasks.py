@@ -117,18 +117,18 @@ def _actions(scenario: Scenario, row: Row, t: float) -> list[Action]:
 
 def _ladder(base: BaseCase, scenario: Scenario, task: Row) -> list[int]:
     """For each action set, up to which of the rising action times it holds, by bisection."""
-    judge, grid, times, found = PlanVerifier(base, scenario), scenario.grid, task["times"], []
+    prover, grid, times, found = PlanVerifier(base, scenario), scenario.grid, task["times"], []
     for row in task["sets"]:
         after = action_set(row).in_service(grid).applied_to(grid)
         island = after.machine_islands
         hopeless = any(island[a] == island[b] >= 0 for a, b in task["parted"])
         good, bad = (
             0,
-            1 if hopeless or not scenario.emergency.constraints.met_by(grid, after) else len(times) + 1,
+            1 if hopeless or not scenario.post_fault.constraints.met_by(grid, after) else len(times) + 1,
         )
         while bad - good > 1:
             rung = (good + bad) // 2 if good else 1
-            holds = judge.holds_briefly(
+            holds = prover.holds_briefly(
                 _actions(scenario, row, times[rung - 1]), _FIRST_SWINGS if good else None
             )
             good, bad = (rung, bad) if holds else (good, rung)

@@ -39,6 +39,7 @@ class Solver:
         self._settings, self._always_split = Settings(**content["settings"]), content["always_split"]
         self._plan = content["plan"] and Plan(tuple(Action(**row) for row in content["plan"]))
         self._scheme = content["scheme"] and Scheme.model_validate(content["scheme"])
+        self._cascade = content["cascade"]
         self._seconds = _SEARCH_SHARE * content["timeout"]
         self._base.drift(self._settings)
 
@@ -47,7 +48,9 @@ class Solver:
         if isinstance(content, dict):
             return design_tasks.answer(base, self._settings, content, self._seconds)
         scenario = base.scenario(self._settings, [from_record(row) for row in content])
-        if self._scheme:
+        if self._cascade:
+            outcome = planner.cascade(base, scenario)
+        elif self._scheme:
             outcome = planner.under_scheme(base, scenario, self._scheme)
         elif self._plan:
             outcome = planner.verify(

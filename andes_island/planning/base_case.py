@@ -20,6 +20,9 @@ from ..domain.settings import Settings
 from ..domain.timeline import Timeline
 from ..errors import CaseError, InputError
 from ..partition.splitter import Splitter
+from ..protection.generic import generic_elements
+from ..protection.records import record_elements
+from ..protection.relays import Relays
 from ..runtime.progress import Progress
 from ..simulation.assembly.andes_log import andes_at_work
 from ..simulation.assembly.build import build
@@ -57,6 +60,7 @@ class BaseCase:
         self._findings += audit.case_findings(self.grid, self._system)
         self._simulations: dict[str, Simulation] = {}
         self._drift: dict[tuple[str, float, float], list[Finding]] = {}
+        self._relays: dict[str, Relays] = {}
         self._variants: dict[tuple[LoadModel | None, float], BaseCase] = {}
 
     def require_machines(self) -> None:
@@ -85,6 +89,8 @@ class BaseCase:
     def scenario(self, settings: Settings, events: Sequence[Event] = ()) -> Scenario:
         """The disturbance is `events`, those that `settings` spell out, and perhaps the case's own."""
         self.require_machines()
+        if settings.protection:
+            self.relays(settings)  # so that a wrong name in it shows at once
         given = [*events, *events_in(settings, self.grid)]
         keep = not given if settings.case_events is None else settings.case_events
         own = self.own_events() if keep else []
@@ -124,11 +130,26 @@ class BaseCase:
 
     def verifier(self, scenario: Scenario) -> Verifier:
         settings = scenario.settings
-        return Verifier(self.simulation(settings.solver), scenario.timeline, settings, scenario.may_shed)
+        simulation = self.simulation(settings.solver)
+        return Verifier(simulation, scenario.timeline, settings, scenario.may_shed, self.relays(settings))
+
+    def relays(self, settings: Settings) -> Relays | None:
+        """Those of the dyr file and of the setting `protection`, if there are any."""
+        if not (settings.protection or self.case.relays):
+            return None
+        if (key := repr(settings.protection)) not in self._relays:
+            elements = record_elements(self.grid, self.case.relays)
+            elements += generic_elements(self.grid, settings.protection) if settings.protection else []
+            simulation = self.simulation(settings.solver)
+            simulation.resume(simulation.origin)
+            self._relays[key] = Relays(elements, self.grid, simulation.present())
+        return self._relays[key]
 
     def findings(self, grid: Grid, simulated: Settings | None) -> list[Finding]:
         """What a verdict on `grid`, a state of this case, rests on. Drift counts only if `simulated`."""
-        drift = self.drift(simulated) if simulated else []
+        drift = list(self.drift(simulated)) if simulated else []
+        relays = self.relays(simulated) if simulated else None
+        drift += relays.findings if relays else []
         return [*self._findings, *audit.island_findings(grid, self.case.gaps), *drift]
 
     def drift(self, settings: Settings) -> list[Finding]:
@@ -148,12 +169,12 @@ class BaseCase:
             return from_state_matrix(live, grid, events)
 
     def splitter(self, scenario: Scenario) -> Splitter:
-        emergency = scenario.emergency
+        post_fault = scenario.post_fault
 
         def stiffness(opened: frozenset[int]) -> Stiffness:
-            events = [*scenario.timeline.events, *as_events(ActionSet(opened).actions(emergency.grid, 0))]
-            return self.stiffness(scenario.settings.model, emergency.grid.opened(opened), events)
+            events = [*scenario.timeline.events, *as_events(ActionSet(opened).actions(post_fault.grid, 0))]
+            return self.stiffness(scenario.settings.model, post_fault.grid.opened(opened), events)
 
         return Splitter(
-            emergency.grid, stiffness, scenario.settings, emergency.constraints, scenario.references
+            post_fault.grid, stiffness, scenario.settings, post_fault.constraints, scenario.references
         )

@@ -22,11 +22,11 @@ logger = logging.getLogger(__name__)
 
 
 class Lookahead:
-    def __init__(self, judge: PlanVerifier, processes: int) -> None:
+    def __init__(self, prover: PlanVerifier, processes: int) -> None:
         # A fork shares the System and its tapes, which take longer to build than most plans to prove.
         if processes > 1 and not CAN_FORK:
             logger.warning("Plans are tried one at a time: doing several at once needs Linux.")
-        self._judge, self._processes = judge, processes if CAN_FORK else 1
+        self._prover, self._processes = prover, processes if CAN_FORK else 1
         self._running: dict[_Question, Fork] = {}
         self._answers: dict[_Question, _Answer] = {}
 
@@ -48,15 +48,15 @@ class Lookahead:
                 break
         if not busy_here:
             while not self._running[question].pipe.poll(_PATIENCE):
-                self._judge.deadline.check()
+                self._prover.deadline.check()
             self._collect(question)
         if question not in self._answers:
-            return self._judge.prove(actions)
-        run, self._judge.order = self._answers.pop(question)
+            return self._prover.prove(actions)
+        run, self._prover.order = self._answers.pop(question)
         return run
 
     def _question(self, actions: Sequence[Action]) -> _Question:
-        return tuple(actions), tuple(self._judge.order)
+        return tuple(actions), tuple(self._prover.order)
 
     def _start(self, current: _Question, upcoming: Iterator[Sequence[Action]]) -> bool:
         try:
@@ -75,7 +75,7 @@ class Lookahead:
         taken = {current, *self._running, *self._answers}
         question = next(found for found in map(self._question, upcoming) if found not in taken)
         send(question)
-        send((self._judge.prove(question[0]), self._judge.order))
+        send((self._prover.prove(question[0]), self._prover.order))
 
     def _collect(self, question: _Question) -> None:
         if answer := self._running[question].receive():

@@ -72,17 +72,19 @@ def _narrow(
 
 
 class _Prober:
-    def __init__(self, judge: PlanVerifier, run: Run, progress: Progress) -> None:
-        self._judge, self._actions, self._progress = judge, run.planned, progress
+    def __init__(self, prover: PlanVerifier, run: Run, progress: Progress) -> None:
+        self._prover, self._run, self._progress = prover, run, progress
 
     def verdict(self, variation: Variation, planned: bool = True, proving: bool = True) -> tuple[str, str]:
-        self._judge.deadline.check()
+        self._prover.deadline.check()
         self._progress(f"Finding the margins: {variation}")
         try:
-            verdict = self._judge.under(self._actions if planned else (), variation, proving).verdict
+            run = self._prover.under(self._run.planned if planned else (), variation, proving)
         except InputError as error:  # such as a load at which the power flow fails
             return "inconclusive", str(error)
-        return verdict.status, verdict.reason
+        if run.verdict and (run.loses_more_than(self._run) if planned else not run.is_harmless):
+            return "unstable", f"relays trip, and {run.cost.load_mw:.0f} MW of load is lost"
+        return run.verdict.status, run.verdict.reason
 
     def edge(
         self,
@@ -114,13 +116,13 @@ class _Prober:
         return found
 
 
-def lateness(judge: PlanVerifier, run: Run, horizon: float, progress: Progress) -> Bracket:
+def lateness(prover: PlanVerifier, run: Run, horizon: float, progress: Progress) -> Bracket:
     """How much later the stable `run`'s plan may start."""
-    return _Prober(judge, run, progress).edge(Bracket(0.0), "late", (*_LATE, horizon))
+    return _Prober(prover, run, progress).edge(Bracket(0.0), "late", (*_LATE, horizon))
 
 
 def measure(
-    judge: PlanVerifier,
+    prover: PlanVerifier,
     scenario: Scenario,
     run: Run,
     alone: Run,
@@ -129,16 +131,16 @@ def measure(
     processes: int = 1,
 ) -> Margins:
     """`run` is stable, and `alone` is that with no action. `late` is passed if it is known already."""
-    settings, timeline, prober = scenario.settings, scenario.timeline, _Prober(judge, run, progress)
+    settings, timeline, prober = scenario.settings, scenario.timeline, _Prober(prover, run, progress)
     fault = None if timeline.now else clearing(timeline.disturbance)
     duration = round(fault.clear - fault.t, 9) if fault and fault.clear else 0.0
     parts: dict[str, Callable[[], Any]] = {}  # the most wanted first
     if run.planned and late is None:
-        parts["late"] = partial(lateness, judge, run, settings.horizon, progress)
+        parts["late"] = partial(lateness, prover, run, settings.horizon, progress)
     if duration and run.planned:
         parts["longer_fault"] = partial(prober.edge, Bracket(0.0), "longer", _LONGER)
     if duration:
-        known = Bracket(duration) if alone.verdict else Bracket(None, duration, alone.verdict.reason)
+        known = Bracket(duration) if alone.is_harmless else Bracket(None, duration, alone.verdict.reason)
         steps = *_LONGER[:2], duration + _LONGER[2]
         parts["clearing_without_plan"] = partial(prober.edge, known, "longer", steps, duration, planned=False)
     if not timeline.now:
@@ -147,12 +149,12 @@ def measure(
 
     def in_time(part: Callable[[], Any]) -> Any:
         with suppress(OutOfTimeError):
-            judge.deadline.check()
+            prover.deadline.check()
             return part()
 
-    judge.deadline = Deadline(settings.margin_time)
+    prover.deadline = Deadline(settings.margin_time)
     found = dict(zip(parts, share_out([partial(in_time, p) for p in parts.values()], processes), strict=True))
-    judge.deadline = Deadline()
+    prover.deadline = Deadline()
     margins = Margins(late, nearness=list(_nearness(run, settings)))
     margins = replace(margins, **{name: value for name, value in found.items() if value})
     margins.finished = all(
@@ -189,7 +191,7 @@ def _nearness(run: Run, settings: Settings) -> Iterator[Row]:
     used = (run.voltage - before) / np.where(bounds == before, np.inf, bounds - before)
     if np.isfinite(bounds[bus := used.argmax()]):
         yield _row("final voltage", run.voltage[bus], bounds[bus], used[bus], f"bus {grid.buses.idx[bus]}")
-    for criterion, (share, where) in run.protection.items():
+    for criterion, (share, where) in run.ride_through.items():
         yield _row(criterion, None, None, share, where)
 
 

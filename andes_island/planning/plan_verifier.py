@@ -1,6 +1,6 @@
 """Proves a plan: as it stands, and in every variation that it must survive."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from ..domain.assumptions import Variation
@@ -49,6 +49,7 @@ class PlanVerifier:
     def __init__(self, base: BaseCase, scenario: Scenario) -> None:
         self._base, self._scenario = base, scenario
         self.deadline = Deadline()
+        self.enough: Callable[[Sequence[Action]], bool] | None = None  # as in `Pursuit`
         self._verifiers: dict[tuple[BaseCase, float], Verifier] = {}
         distinct: dict[object, Variation] = {}
         for variation in (AS_PLANNED, *scenario.settings.survive):
@@ -115,8 +116,8 @@ class PlanVerifier:
         if variation == AS_PLANNED:
             return run
         verdict = replace(run.verdict, reason=f"{variation}, {run.verdict.reason}")
-        lost = [action for action in run.actions if action.cause == "stranded"]
-        return replace(run, actions=[*actions, *lost], verdict=verdict)
+        lost = [action for action in run.actions if action.cause in ("stranded", "protection")]
+        return replace(run, actions=[*actions, *lost], planned=list(actions), verdict=verdict)
 
     def verifier(self) -> Verifier:
         """Of the scenario as it stands."""
@@ -144,7 +145,7 @@ class PlanVerifier:
                 scenario = replace(scenario, timeline=replace(varied, later=later))
             verifier = base.verifier(scenario)
             self._verifiers[base, longer] = verifier
-        verifier.deadline = self.deadline
+        verifier.deadline, verifier.enough = self.deadline, self.enough
         loads, own = base.grid.loads, self._base.grid.loads.position
         return verifier, [
             replace(

@@ -9,11 +9,13 @@ from ..coherency.references import Coherency
 from ..domain.action_set import ActionSet
 from ..domain.findings import Finding
 from ..domain.grid import Grid
-from ..domain.plan import Action
+from ..domain.plan import Action, cost_of
+from ..domain.protection import RELAYS, Protection
 from ..domain.scenario import Scenario
 from ..domain.types import Row
 from ..partition import exact
 from ..partition.splitter import Splitter
+from ..protection.generic import overload_pickups
 from ..runtime.progress import Deadline
 from ..scheme.file import Scheme
 from ..scheme.logic import SchemeLogic
@@ -31,6 +33,8 @@ from .lookahead import Lookahead
 from .margins import Margins
 from .plan_verifier import PlanVerifier
 from .user_plans import GivenPlan, skipped
+
+_CLEARLY_MORE = 0.05  # share of the load
 
 
 @dataclass(eq=False)
@@ -52,6 +56,7 @@ class Outcome:
     margins: Margins | None = None
     stopped: str | None = None  # what ended the search before its time: "time" or "interrupt"
     firings: list[Row] | None = None  # of a scheme's stages
+    would_trip: list[Action] = field(default_factory=list)  # where protection is off
 
     @cached_property
     def grid(self) -> Grid:
@@ -81,18 +86,18 @@ class Outcome:
 
 def plan(base: BaseCase, scenario: Scenario) -> Outcome:
     """No simulation. With method ``auto`` it is the slow-coherency cut that the estimate ranks first."""
-    splitter, settings, emergency = base.splitter(scenario), scenario.settings, scenario.emergency
+    splitter, settings, post_fault = base.splitter(scenario), scenario.settings, scenario.post_fault
     outcome, candidate = Outcome(base, scenario, splitter), None
     if settings.method == "auto":
-        proposer = CandidateGenerator(emergency, splitter, splitter.count)
-        shortlist = CandidateQueue(emergency, splitter.count, _trusted(base))
-        shortlist.propose([*proposer.slow(0, thorough=False), *proposer.slow(0, thorough=True)])
-        candidate = shortlist.pop(pressed=False)
+        generator = CandidateGenerator(post_fault, splitter, splitter.count)
+        queue = CandidateQueue(post_fault, splitter.count, _trusted(base))
+        queue.propose([*generator.slow(0, thorough=False), *generator.slow(0, thorough=True)])
+        candidate = queue.pop(stability_first=False)
     if candidate is None:
         candidate = _named_method(outcome)
         if settings.corrects:
             candidate = replace(
-                candidate, action_set=balance.settled(Estimate(emergency, candidate.action_set)).action_set
+                candidate, action_set=balance.rebalance(Estimate(post_fault, candidate.action_set)).action_set
             )
     outcome.actions = candidate.action_set.actions(scenario.grid, scenario.action_time)
     outcome.origin = candidate.origin
@@ -109,13 +114,15 @@ def run(
     """`seconds` bounds the search as the setting `search_time` does."""
     splitter, settings = base.splitter(scenario), scenario.settings
     deadline = Deadline(min(filter(None, (seconds, settings.search_time)), default=None))
+    if settings.protection:  # the cheapest plan against a cascade may need no split
+        always_split &= bool(splitter.asked) or settings.method != "auto"
     if always_split:
         splitter.coherency(splitter.count)  # bad input shows before any simulation
-    judge = PlanVerifier(base, scenario)
-    no_action = _no_action(base, judge, always_split)
+    prover = PlanVerifier(base, scenario)
+    no_action = _no_action(base, prover, always_split)
     outcome = Outcome(base, scenario, splitter, no_action=no_action)
-    if not always_split and (no_action.verdict or not splitter.possible):
-        return conclude(outcome, judge, no_action, processes)
+    if not always_split and (no_action.is_harmless or not splitter.possible):
+        return conclude(outcome, prover, no_action, processes)
     given = None if settings.method == "auto" else _named_method(outcome)
 
     def timed(action_set: ActionSet) -> list[Action]:
@@ -124,18 +131,24 @@ def run(
     def simulate(action_set: ActionSet) -> Run:
         tried = search.attempts
         base.progress(f"Trying plan {len(tried) + 1}; {sum(bool(a.run.verdict) for a in tried)} held so far")
-        judge.deadline = deadline if tried else Deadline()  # there must be one plan to give
+        prover.deadline = deadline if tried else Deadline()  # there must be one plan to give
         return lookahead.prove(timed(action_set), map(timed, search.upcoming()))
 
-    search = Search(scenario.emergency, splitter, simulate, no_action, always_split, _trusted(base))
-    with Lookahead(judge, processes) as lookahead:
+    pickup = overload_pickups(base.grid, settings.protection) if settings.protection else None
+    search = Search(scenario.post_fault, splitter, simulate, no_action, always_split, _trusted(base), pickup)
+    if no_action.verdict and not always_split:
+        # A plan that loses more than doing nothing is of no use, and its cascade takes long to follow.
+        prover.enough = lambda actions: (
+            cost_of(actions).load_mw > no_action.cost.load_mw + _CLEARLY_MORE * base.grid.load_mw.sum()
+        )
+    with Lookahead(prover, processes) as lookahead:
         best = search.attempt(given) if given and not settings.corrects else search.run(given)
-    judge.deadline = Deadline()
+    prover.deadline, prover.enough = Deadline(), None
     outcome.origin, outcome.attempts, outcome.stopped = best.candidate.origin, search.attempts, search.stopped
-    if alone := search.tripping_alone():
+    if not settings.protection and (alone := search.tripping_alone()):
         trips = "; ".join(str(action) for action in alone.run.actions if action.kind == "trip_unit")
         lead = f"Tripping is enough, with no split: {trips}" if trips else "No split or trip is needed"
-        outcome.notes.append(f"{lead} ({alone.cost[0]:.0f} MW of load lost).")
+        outcome.notes.append(f"{lead} ({alone.cost.load_mw:.0f} MW of load lost).")
     if search.stopped:
         cause = "ran out of time" if search.stopped == "time" else "was interrupted"
         outcome.notes.append(
@@ -144,28 +157,40 @@ def run(
     if not best.run.verdict and len(search.attempts) > 1:
         outcome.notes.append(f"No split holds, of {len(search.attempts)} plans tried. This one came closest.")
         outcome.notes.append(_obstacles(search.attempts))
-    return conclude(outcome, judge, best.run, processes)
+    return conclude(outcome, prover, best.run, processes)
 
 
 def verify(base: BaseCase, scenario: Scenario, given: GivenPlan, always_split: bool = True) -> Outcome:
     """Simulate the user's own actions as they are."""
-    outcome, judge = Outcome(base, scenario, base.splitter(scenario)), PlanVerifier(base, scenario)
-    outcome.no_action = run = _no_action(base, judge, always_split)
-    if always_split or not run.verdict:
+    outcome, prover = Outcome(base, scenario, base.splitter(scenario)), PlanVerifier(base, scenario)
+    outcome.no_action = run = _no_action(base, prover, always_split)
+    if always_split or not run.is_harmless:
         base.progress("Simulating the plan")
-        outcome.origin, run = "given by the user", judge.prove(given.actions)
+        outcome.origin, run = "given by the user", prover.prove(given.actions)
     outcome.notes += given.notes
-    return conclude(outcome, judge, run)
+    return conclude(outcome, prover, run)
+
+
+def cascade(base: BaseCase, scenario: Scenario) -> Outcome:
+    """Simulate the disturbance with no action, while relays trip: the generic ones, unless others are set."""
+    settings = scenario.settings
+    settings = settings.model_copy(
+        update={"protection": settings.protection or Protection(), "margins": False}
+    )
+    scenario = replace(scenario, settings=settings)
+    prover = PlanVerifier(base, scenario)
+    no_action = _no_action(base, prover, always_split=False)
+    return conclude(Outcome(base, scenario, base.splitter(scenario), no_action=no_action), prover, no_action)
 
 
 def under_scheme(base: BaseCase, scenario: Scenario, scheme: Scheme, notes: Sequence[str] = ()) -> Outcome:
     """Simulate the disturbance with the scheme in closed loop. Nothing is searched for."""
-    outcome, judge = Outcome(base, scenario, base.splitter(scenario)), PlanVerifier(base, scenario)
+    outcome, prover = Outcome(base, scenario, base.splitter(scenario)), PlanVerifier(base, scenario)
     logic = SchemeLogic(scheme, scenario)
-    loop, outcome.notes = judge.prove_scheme(logic), [*notes, *skipped(logic.out_of_service)]
+    loop, outcome.notes = prover.prove_scheme(logic), [*notes, *skipped(logic.out_of_service)]
     outcome.firings, outcome.origin = loop.firings, "scheme" if loop.firings else "no action"
-    outcome.no_action = judge.prove([]) if loop.firings else loop.run
-    return conclude(outcome, judge, loop.run)
+    outcome.no_action = prover.prove([]) if loop.firings else loop.run
+    return conclude(outcome, prover, loop.run)
 
 
 def _trusted(base: BaseCase) -> Callable[[Grid], bool]:
@@ -177,10 +202,10 @@ def _trusted(base: BaseCase) -> Callable[[Grid], bool]:
     return sound if sound(base.grid) else lambda grid: True
 
 
-def _no_action(base: BaseCase, judge: PlanVerifier, always_split: bool) -> Run:
+def _no_action(base: BaseCase, prover: PlanVerifier, always_split: bool) -> Run:
     """Where doing nothing may be the answer, it is proved like any other plan."""
     base.progress("Simulating the disturbance with no action")
-    return judge.verifier().run([]) if always_split else judge.prove([])
+    return prover.verifier().run([]) if always_split else prover.prove([])
 
 
 def _named_method(outcome: Outcome) -> Candidate:
@@ -197,16 +222,34 @@ def _obstacles(attempts: list[Attempt]) -> str:
     return f"What stood in the way: {', '.join(f'{name} ({n} plans)' for name, n in counts.most_common())}."
 
 
-def conclude(outcome: Outcome, judge: PlanVerifier, run: Run, processes: int = 1) -> Outcome:
+def _would_trip(base: BaseCase, scenario: Scenario, run: Run) -> list[Action]:
+    """The first trips of generic relays in that run, had there been any."""
+    base.progress("Looking for what generic relays would trip")
+
+    def generic(actions: Sequence[Action]) -> list[Action]:
+        return [action for action in actions if action.relay in RELAYS]
+
+    settings = scenario.settings.model_copy(update={"protection": Protection()})
+    verifier = base.verifier(replace(scenario, settings=settings))
+    verifier.enough = lambda actions: bool(generic(actions))
+    trips = generic(verifier.run(run.planned).actions)
+    return [trip for trip in trips if trip.t == trips[0].t]
+
+
+def conclude(outcome: Outcome, prover: PlanVerifier, run: Run, processes: int = 1) -> Outcome:
     """Takes `run` as the answer, and measures what was asked of a plan that holds."""
     outcome.run, outcome.actions = run, run.actions
     settings, progress = outcome.scenario.settings, outcome.base.progress
-    if not run.verdict or outcome.stopped == "interrupt":
+    if outcome.stopped == "interrupt":
+        return outcome
+    if not settings.protection and run.verdict.status != "inconclusive":
+        outcome.would_trip = _would_trip(outcome.base, outcome.scenario, run)
+    if not run.verdict:
         return outcome
     late = None
     try:
         if settings.latest and run.planned:
-            late = margins.lateness(judge, run, settings.horizon, progress)
+            late = margins.lateness(prover, run, settings.horizon, progress)
             outcome.latest = round(min(action.t for action in run.planned) + (late.holds or 0), 6)
         if (
             settings.margins is not False
@@ -215,7 +258,7 @@ def conclude(outcome: Outcome, judge: PlanVerifier, run: Run, processes: int = 1
             and outcome.firings is None
         ):
             outcome.margins = margins.measure(
-                judge, outcome.scenario, run, outcome.no_action, late, progress, processes
+                prover, outcome.scenario, run, outcome.no_action, late, progress, processes
             )
     except KeyboardInterrupt:
         outcome.stopped = "interrupt"

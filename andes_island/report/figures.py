@@ -19,7 +19,7 @@ _LABEL_UP_TO = 200
 _LEGEND_ISLANDS = 8
 
 
-def _figure(width: float, height: float, title: str, assumed: object) -> Figure:
+def titled(width: float, height: float, title: str, assumed: object) -> Figure:
     figure = Figure(figsize=(width, height), dpi=110, layout="constrained")
     figure.suptitle(title + " (machine data assumed)" * bool(assumed), parse_math=False)
     return figure
@@ -45,8 +45,16 @@ def dots(axes: Axes, xy: Array, **style: Any) -> None:
     axes.scatter(xy[:, 0], xy[:, 1], **style)
 
 
+def label_buses(axes: Axes, net: Network) -> None:
+    size = len(net.buses)
+    for bus, place in zip(net.buses, net.xy, strict=True) if size <= _LABEL_UP_TO else ():
+        axes.annotate(
+            str(bus), place, (4, 4), textcoords="offset points", size=8 if size < 60 else 5, parse_math=False
+        )
+
+
 def network(data: Row) -> Figure:
-    net, figure = Network(data), _figure(9, 6.5, _title(data), data["assumed_machines"])
+    net, figure = Network(data), titled(9, 6.5, _title(data), data["assumed_machines"])
     axes, xy, size = figure.subplots(), net.xy, len(net.buses)
     colours, width = np.array([colour(k) for k in net.island]), float(np.clip(12 / size**0.5, 0.3, 1.5))
     closed, keys = ~(net.cut | net.tripped), _island_keys(len(data["islands"]))
@@ -80,10 +88,7 @@ def network(data: Row) -> Figure:
     if net.faults:
         dots(axes, xy[net.faults], s=220, marker="*", c="yellow", edgecolors="black", zorder=5)
         keys.append(Line2D([], [], ls="", marker="*", ms=12, mfc="yellow", mec="black", label="fault"))
-    for bus, place in zip(net.buses, xy, strict=True) if size <= _LABEL_UP_TO else ():
-        axes.annotate(
-            str(bus), place, (4, 4), textcoords="offset points", size=8 if size < 60 else 5, parse_math=False
-        )
+    label_buses(axes, net)
     axes.set_axis_off()
     figure.legend(handles=keys, loc="outside lower center", ncols=min(len(keys), 7), frameon=False)
     return figure
@@ -91,7 +96,7 @@ def network(data: Row) -> Figure:
 
 def trajectories(data: Row) -> Figure:
     runs, limits = data["trajectories"], data["limits"]
-    figure = _figure(2 + 4.5 * len(runs), 8, _title(data), data["assumed_machines"])
+    figure = titled(2 + 4.5 * len(runs), 8, _title(data), data["assumed_machines"])
     panels = figure.subplots(3, len(runs), sharex="col", sharey="row", squeeze=False)
     for (name, run), (frequency, angles, voltages) in zip(runs.items(), panels.T, strict=True):
         verdict = data["verdict"] if name == "plan" else data["no_action"]["verdict"]
@@ -137,7 +142,7 @@ def _limits(axes: Axes, always: list[float], at_the_end: list[float]) -> None:
 def margins(data: Row) -> Figure:
     found, nearness = bars(data["margins"]), data["margins"]["nearness"]
     models = ", ".join(f"{name} {row['verdict']}" for name, row in data["margins"]["load_models"].items())
-    figure = _figure(
+    figure = titled(
         11,
         1.6 + 0.42 * max(len(found), len(nearness)),
         f"{data['case']}: margins of the plan",
@@ -168,7 +173,7 @@ def margins(data: Row) -> Figure:
 
 
 def tradeoff(table: pd.DataFrame, case: str, assumed: object) -> Figure:
-    figure = _figure(7, 4.5, f"{case}: coherency against imbalance", assumed)
+    figure = titled(7, 4.5, f"{case}: coherency against imbalance", assumed)
     axes = figure.subplots()
     axes.plot(table["imbalance_mw"], table["noncoherency"], "o-", color=colour(1))
     for (x, y), xi in table.round({"imbalance_mw": 3, "noncoherency": 6}).groupby(

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..domain.types import Row
 from ..runtime.writing import replacing
-from . import text
+from . import losses, text
 from .margins import bars, margin_lines
 from .network import COLOURS, CUT, DEAD, Network
 from .table import OUTCOMES, line_name, summary_row
@@ -30,11 +30,13 @@ def write_report(path: Path, title: str, results: Callable[[], Iterable[tuple[st
                 row for row in (data["findings"] if shared is None else shared) if row in data["findings"]
             ]
     lost = [row["load_lost_percent"] for row in rows if row["outcome"] == "rescued"]
+    alone = [row["load_lost_no_action_mw"] for row in rows if row["load_lost_no_action_mw"] is not None]
     write_page(
         path,
         "report.html",
         title=title,
         rows=rows,
+        totals=alone and {"no_action": sum(alone), "studied": sum(row["load_lost_mw"] for row in rows)},
         counts={name: sum(row["outcome"] == name for row in rows) for name in OUTCOMES},
         lost={"mean": np.mean(lost), "most": max(lost)} if lost else None,
         opened=opened.most_common(_MOST_OPENED),
@@ -71,14 +73,23 @@ def _detail(name: str, data: Row, shared: list[Row]) -> Row:
     changes = np.flatnonzero(np.diff(network.island, prepend=-1))
     return {
         "name": name,
-        **{key: data[key] for key in ("verdict", "reason", "no_action", "action_time", "latest_time")},
-        "notes": [*data["notes"], *(row["text"] for row in data["findings"] if row not in shared)],
+        **{key: data[key] for key in ("verdict", "reason", "action_time", "latest_time")},
+        "no_action": data["no_action"] and {key: data["no_action"][key] for key in ("verdict", "reason")},
+        "notes": [
+            *filter(None, [losses.would_trip(data)]),
+            *data["notes"],
+            *(row["text"] for row in data["findings"] if row not in shared),
+        ],
         "margins": data["margins"]
         and {
             "bars": bars(data["margins"]),
             "nearness": data["margins"]["nearness"],
             "lines": list(margin_lines(data))[len(bars(data["margins"])) :],
         },
+        "losses": list(losses.loss_lines(data)),
+        "cascade": text.sequence(data | data["no_action"])
+        if losses.has_cascade(data) and "plan" in data["trajectories"]
+        else [],
         "firings": data["firings"] or [],
         "steps": text.sequence(data),
         "islands": text.island_table(data),

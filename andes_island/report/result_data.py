@@ -11,12 +11,13 @@ import numpy as np
 from ..domain.events import Event, Fault, last_time, to_record
 from ..domain.grid import Grid
 from ..domain.plan import Action, Plan, as_events
+from ..domain.timeline import Timeline
 from ..domain.types import Array, Row
 from ..planning.planner import Outcome
-from ..search.loop import Attempt
+from ..search.loop import Attempt, all_that_is_lost
 from ..simulation.export import Script, needed_models
 from ..verification.run import Run
-from ..verification.verdict import LOGIC_VERSION
+from ..verification.verdict import LOGIC_VERSION, Verdict
 from .result_file import FORMAT, complete
 
 _POINTS = 120
@@ -35,7 +36,7 @@ def result_data(outcome: Outcome) -> Row:
     timeline = scenario.timeline
     verdict, no_action, run = outcome.verdict, outcome.no_action, outcome.run
     plan = Plan(tuple(sorted([*timeline.fallout, *outcome.actions], key=lambda action: action.t)))
-    opened = [action for action in outcome.actions if action.kind == "open_line"]
+    opened = [a for a in outcome.actions if a.kind == "open_line" and a.cause != "protection"]
     load = float(timeline.intact.load_mw.sum())
     data = {
         "format": FORMAT,
@@ -85,18 +86,57 @@ def result_data(outcome: Outcome) -> Row:
             "verdict": verdict.status,
             "reason": verdict.reason,
             "violations": verdict.violations,
-            "no_action": {"verdict": alone.status, "reason": alone.reason},
-            "split_needed": {"stable": False, "unstable": True}.get(alone.status),
+            "no_action": {"verdict": alone.status, "reason": alone.reason, **_losses(timeline, no_action)},
+            "split_needed": _action_needed(alone, no_action),
+            "would_trip": outcome.would_trip,
+            "recommended": _recommended(verdict, run, alone, no_action) if settings.protection else None,
             "trajectories": {name: _trajectory(run) for name, run in runs.items()},
         }
     return complete(data)
 
 
+def _losses(timeline: Timeline, run: Run) -> Row:
+    plan = Plan(tuple(sorted([*timeline.fallout, *run.actions], key=lambda action: action.t)))
+    by_cause: dict[str, Row] = {}
+    for action in (action for action in plan.actions if action.kind in ("shed_load", "trip_unit")):
+        lost = by_cause.setdefault(action.relay or action.cause, {"load_mw": 0.0, "generation_mw": 0.0})
+        lost["load_mw" if action.kind == "shed_load" else "generation_mw"] += max(action.mw, 0)
+    return {
+        "actions": [asdict(action) for action in plan.actions],
+        "load_lost_mw": plan.load_lost_mw,
+        "generation_lost_mw": plan.generation_lost_mw,
+        "lost_by_cause": by_cause,
+        "islands": [
+            [run.grid.buses.idx[i] for i in np.flatnonzero(run.grid.islands == k)]
+            for k in range(run.grid.island_count)
+        ]
+        if run.trips
+        else None,
+    }
+
+
+def _action_needed(verdict: Verdict, no_action: Run) -> bool | None:
+    """Relays that cost load or generation are a reason to act, even if what is left comes to rest."""
+    if no_action.trips and any(no_action.cost[:2]):
+        return True
+    return {"stable": False, "unstable": True}.get(verdict.status)
+
+
+def _recommended(verdict: Verdict, run: Run, alone: Verdict, no_action: Run) -> str | None:
+    no_worse = all_that_is_lost(no_action.cost) <= all_that_is_lost(run.cost)
+    if alone and (no_worse or not verdict):
+        return "no action"
+    return "plan" if verdict else None
+
+
 def script(outcome: Outcome) -> Script:
     scenario, timeline, settings = outcome.scenario, outcome.scenario.timeline, outcome.scenario.settings
     events = [*timeline.events, *timeline.later, *as_events(outcome.actions)]
+    events += outcome.run.replay_events if outcome.run else ()
     planned = as_events(action for action in outcome.actions if action.cause != "relay")
     end = max(scenario.action_time, last_time([*timeline.later, *planned]) or 0) + settings.horizon
+    if outcome.run and outcome.run.trips:
+        end = max(end, float(outcome.run.traces.t[-1]))
     for event in outcome.base.own_events() if timeline.case_events else ():
         events.remove(event)
     case, lone_bus = outcome.base.case, outcome.grid.has_lone_bus

@@ -30,6 +30,8 @@ class _Stored(BaseModel):
     error: Row | None = None
     split_needed: bool | None = None
     no_action: Row | None = None
+    would_trip: list[Action] = []
+    recommended: str | None = None
     method: str = ""
     disturbance: list[Row] = []
     action_time: float | None = None
@@ -82,7 +84,7 @@ def read(path: Path) -> Row:
     if version != FORMAT:
         raise InputError(f"{path} is not a result of andes-island. Name a result.json that it wrote.")
     try:
-        data = complete(data)
+        data = complete(data) | data  # what is stored stays as it is
         for record in data["disturbance"]:
             from_record(record)
     except (InputError, KeyError, TypeError) as error:

@@ -7,8 +7,10 @@ import pandas as pd
 
 from ..domain.types import Row
 from ..runtime.writing import replacing
+from .losses import has_cascade
 
-OUTCOMES = ("stable alone", "rescued", "not rescued", "inconclusive", "error", "false trip")
+OUTCOMES = ("stable alone", "rescued", "not rescued", "inconclusive", "error", "false trip", "cascade")
+RARE_OUTCOMES = ("false trip", "cascade")  # shown only where they occur
 
 
 def outcome(data: Row) -> str:
@@ -16,6 +18,8 @@ def outcome(data: Row) -> str:
         return "error"
     if data["split_needed"] is False:
         return "false trip" if data["firings"] else "stable alone"
+    if has_cascade(data) and "plan" not in data["trajectories"] and data["verdict"] != "inconclusive":
+        return "cascade"
     return {"stable": "rescued", "unstable": "not rescued"}.get(data["verdict"], "inconclusive")
 
 
@@ -37,6 +41,10 @@ def summary_row(name: str, data: Row) -> Row:
         "machine_data": "assumed" if data["assumed_machines"] else "from the case",
         "stages_fired": ", ".join(firing["stage"] for firing in data["firings"] or ()),
         "branches": ", ".join(map(line_name, data["open_lines"])),
+        "load_lost_no_action_mw": round(data["no_action"]["load_lost_mw"], 2)
+        if data["settings"].get("protection") and data["no_action"]
+        else None,
+        "recommended": data["recommended"],
     }
 
 

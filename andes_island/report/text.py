@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Iterable, Iterator
+from itertools import groupby
 
 import pandas as pd
 
@@ -9,11 +10,12 @@ from ..domain.events import describe, from_record
 from ..domain.findings import listed
 from ..domain.plan import Action
 from ..domain.types import Row
+from . import losses
 from .margins import margin_lines
-from .table import OUTCOMES, scheme_scores
+from .table import OUTCOMES, RARE_OUTCOMES, scheme_scores
 
 _WIDTH = 100
-_MOST_ROWS = 16
+_MOST_ROWS, _MOST_CASCADE_ROWS = 16, 40
 ISLAND_COLUMNS = {
     "load_mw": ("load MW", ".0f"),
     "generation_mw": ("gen MW", ".0f"),
@@ -29,14 +31,21 @@ ISLAND_COLUMNS = {
 
 
 def sequence(data: Row) -> list[tuple[float, str]]:
-    """The disturbance and the actions, in order of time."""
-    events = [
+    """The disturbance and the actions, in order of time. Loads that are lost together share a line."""
+    steps = [
         (row["t"], f"disturbance: {describe(from_record(row), row.get('name', ''))}")
         for row in data["disturbance"]
     ]
-    return sorted(
-        [*events, *((row["t"], str(Action(**row))) for row in data["actions"])], key=lambda step: step[0]
-    )
+    for (t, kind, cause, relay), rows in groupby(
+        data["actions"], lambda row: (row["t"], row["kind"], row["cause"], row.get("relay"))
+    ):
+        actions = [Action(**row) for row in rows]
+        if kind == "shed_load" and cause in ("protection", "stranded") and len(actions) > 2:
+            why = f"{relay} relays" if relay else losses.CAUSES[cause]
+            steps.append((t, f"shed {sum(a.mw for a in actions):.1f} MW of {len(actions)} loads ({why})"))
+        else:
+            steps += [(t, str(action)) for action in actions]
+    return sorted(steps, key=lambda step: step[0])
 
 
 def island_table(data: Row) -> list[dict[str, str]]:
@@ -82,9 +91,12 @@ def study_summary(table: pd.DataFrame) -> str:
     counts = ", ".join(
         f"{(table['outcome'] == name).sum()} {name}"
         for name in OUTCOMES
-        if name != "false trip" or name in set(table["outcome"])
+        if name not in RARE_OUTCOMES or name in set(table["outcome"])
     )
     lines = [f"{len(table)} contingencies: {counts}"]
+    if table["load_lost_no_action_mw"].notna().any():
+        alone, planned = (table[name].sum() for name in ("load_lost_no_action_mw", "load_lost_mw"))
+        lines.insert(0, f"Load lost in all: {alone:.0f} MW with no action, {planned:.0f} MW as studied")
     if len(lost := table["load_lost_percent"][table["outcome"] == "rescued"]):
         lines.append(
             f"Rescues lose {lost.mean():.2f}% of the load on average, and {lost.max():.2f}% at most."
@@ -117,6 +129,7 @@ def _summary(data: Row) -> Iterator[str]:
         return
     metrics, steps = data["metrics"], sequence(data)
     counts = f"{len(data['islands'])} island(s), {len(data['open_lines'])} line(s) opened"
+    yield from (f"{label + ':':21}{words}" for label, words in losses.loss_lines(data))
     yield f"{data['case']}: {counts} ({data['method']})"
     yield _wrap(
         f"{data['verdict'].upper()}: {data['reason']}" if data["verdict"] else "not simulated", "Verdict:   "
@@ -125,12 +138,19 @@ def _summary(data: Row) -> Iterator[str]:
         need = {True: "action is needed", False: "no split was needed", None: "need unknown"}[
             data["split_needed"]
         ]
-        cause = f": {alone['reason']}" * bool(data["split_needed"])
-        yield _wrap(f"{alone['verdict']}, so {need}{cause}", "No action: ")
+        if losses.has_cascade(data):
+            first = next(Action(**row) for row in alone["actions"] if row["cause"] == "protection")
+            yield _wrap(f"relays trip from {first.t:.2f} s on, so {need}. First they {first}", "No action: ")
+            yield from (_wrap(words, " " * 11) for words in losses.cause_lines(data))
+        else:
+            cause = f": {alone['reason']}" if data["split_needed"] else ""
+            yield _wrap(f"{alone['verdict']}, so {need}{cause}", "No action: ")
     yield (
         f"Lost:      {metrics['load_lost_mw']:.1f} MW of load ({metrics['load_lost_share']:.2%}), "
         f"{metrics['generation_lost_mw']:.1f} MW of generation"
     )
+    if warning := losses.would_trip(data):
+        yield f"Relays:    {warning}"
     if data["latest_time"] is not None:
         yield f"Latest:    the plan still holds if it starts at {data['latest_time']:.3f} s"
     for k, (label, words) in enumerate(margin_lines(data)):
@@ -145,9 +165,10 @@ def _summary(data: Row) -> Iterator[str]:
         )
     yield from (_wrap(note, "Note:      ") for note in data["notes"])
     yield ""
-    yield from (f"  {t:7.3f} s  {text}" for t, text in steps[:_MOST_ROWS])
-    if len(steps) > _MOST_ROWS:
-        yield f"  and {len(steps) - _MOST_ROWS} more steps, in result.json"
+    most = _MOST_CASCADE_ROWS if losses.has_cascade(data) else _MOST_ROWS
+    yield from (f"  {t:7.3f} s  {text}" for t, text in steps[:most])
+    if len(steps) > most:
+        yield f"  and {len(steps) - most} more steps, in result.json"
     if data["islands"]:
         yield "\n" + pd.DataFrame(island_table(data)).to_string(index=False, max_rows=_MOST_ROWS)
     if "J" in metrics:

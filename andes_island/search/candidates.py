@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..coherency.references import Coherency
-from ..coherency.swing import breakaways, group_coherency, swing_groups
+from ..coherency.swing import breakaway, group_coherency, swing_groups
 from ..domain.action_set import ActionSet
 from ..domain.grid import Grid
 from ..domain.scenario import PostFaultProblem
@@ -18,7 +18,6 @@ from ..partition.problem import Problem
 from ..partition.splitter import Splitter
 from ..partition.switching_cost import refine
 from ..verification.run import Run
-from ..verification.verdict import Verdict
 from . import balance, heuristics
 from .estimate import Estimate
 
@@ -26,23 +25,19 @@ from .estimate import Estimate
 @dataclass(frozen=True, eq=False)
 class Candidate:
     action_set: ActionSet
-    origin: str
-    doubt: float = 0.0  # counts against it in the ranking, beside the estimate's risk
-    parted: frozenset[int] = frozenset()  # the machines that it cuts off or trips for breaking away
-    source: Verdict | None = None  # on the plan that it came from
-    excused: float = (
-        0.0  # the estimate's risk of a plan that it extends, which a simulation has not borne out
-    )
+    origin: str  # its source, in words
+    penalty: float = 0.0  # counts against it in the ranking, beside the estimate's risk
+    separated: frozenset[int] = frozenset()  # the machines that it cuts off or trips for breaking away
 
 
 class CandidateGenerator:
     """`islands` is how many a cut must make, or None for any number."""
 
-    def __init__(self, emergency: PostFaultProblem, splitter: Splitter, islands: int | None) -> None:
-        self._emergency, self._splitter, self._islands = emergency, splitter, islands
+    def __init__(self, post_fault: PostFaultProblem, splitter: Splitter, islands: int | None) -> None:
+        self._problem, self._splitter, self._islands = post_fault, splitter, islands
         self._proposed: set[object] = set()
 
-    def slow(self, doubt: float, thorough: bool, trip: frozenset[int] = frozenset()) -> Iterator[Candidate]:
+    def slow(self, penalty: float, thorough: bool, trip: frozenset[int] = frozenset()) -> Iterator[Candidate]:
         """Cuts by slow coherency. The `thorough` ones take longer to find."""
         splitter = self._splitter
         natural, least = splitter.count, splitter.modes.components + 1
@@ -56,9 +51,9 @@ class CandidateGenerator:
                     raise
                 continue
             if spectral is not None:
-                yield Candidate(ActionSet(spectral, trip), "spectral clustering", doubt)
+                yield Candidate(ActionSet(spectral, trip), "spectral clustering", penalty)
             for cut, method in self._cuts(splitter.grid, coherency, thorough):
-                yield Candidate(ActionSet(cut, trip), f"{method}, slow coherency", doubt)
+                yield Candidate(ActionSet(cut, trip), f"{method}, slow coherency", penalty)
 
     def finer(self) -> Iterator[Candidate]:
         """Cuts around each group of a finer slow coherency, for when the main ones cost load."""
@@ -71,46 +66,59 @@ class CandidateGenerator:
 
     def after_slip(self, failed: Candidate, run: Run, thorough: bool = False) -> Iterator[Candidate]:
         """Answers to the first loss of synchronism in `run`, if it had one."""
-        slip = run.verdict.slip
-        if slip is None:
+        if (slip := run.verdict.slip) is None:
             return
-        grid, action_set, (members, angle) = run.grid, failed.action_set, run.swing_at(slip)
-        for rank, mask in enumerate(breakaways(angle, grid.machines.inertia[members], heuristics.GAPS)):
-            group, doubt = (
-                frozenset(members[mask].tolist()),
-                failed.doubt + heuristics.NARROWER_GAP_DOUBT * rank,
-            )
-            parted = failed.parted | group
-            yield Candidate(
-                ActionSet(action_set.open, action_set.trip | group),
-                "trip the machines that break away",
-                doubt,
-                parted,
-            )
-            if rank == 0 and self._emergency.settings.corrects:
-                made_up = balance.offset(Estimate(self._emergency, action_set), group).action_set
-                yield Candidate(made_up, "trip the machines that break away, and shed as much", doubt, parted)
-            deep = thorough and rank == 0
-            yield from self._around(group, ActionSet(action_set.open, action_set.trip), doubt, parted, deep)
-            if action_set.open or action_set.trip:
-                yield from self._around(parted, ActionSet(), doubt, parted, deep)
-            if action_set.open and rank == 0:
-                yield Candidate(ActionSet(trip=parted), "trip the machines that break away", doubt, parted)
-                yield from self._around(
-                    group, ActionSet(), doubt + heuristics.NARROWER_GAP_DOUBT, group, deep
-                )
-        if not action_set.open and len(members) == grid.machines.online.sum() > (count := self._islands or 3):
+        grid, done, (members, angle) = run.grid, failed.action_set, run.swing_at(slip)
+        group = frozenset(members[breakaway(angle, grid.machines.inertia[members])].tolist())
+        separated, penalty = failed.separated | group, failed.penalty
+        regrouped, tripping = penalty + heuristics.REGROUPING_PENALTY, "trip the machines that break away"
+        yield Candidate(ActionSet(done.open, done.trip | group), tripping, penalty, separated)
+        if self._problem.settings.corrects and group:
+            made_up = balance.trip_and_shed(Estimate(self._problem, done), group).action_set
+            yield Candidate(made_up, f"{tripping}, and shed as much", penalty, separated)
+        yield from self._around(group, ActionSet(done.open, done.trip), penalty, separated, thorough)
+        if done.open or done.trip:
+            yield from self._around(separated, ActionSet(), penalty, separated, thorough)
+        if done.open:
+            yield Candidate(ActionSet(trip=separated), tripping, penalty, separated)
+            yield from self._around(group, ActionSet(), regrouped, group, thorough)
+        elif len(members) == grid.machines.online.sum() > (count := self._islands or 3):
             coherency = group_coherency(members, swing_groups(angle, count), grid.machines.inertia[members])
             for cut, method in self._cuts(self._splitter.grid, coherency, thorough):
                 yield Candidate(
-                    ActionSet(cut, action_set.trip),
-                    f"{method}, swing groups",
-                    failed.doubt + heuristics.NARROWER_GAP_DOUBT,
-                    failed.parted,
+                    ActionSet(cut, done.trip), f"{method}, swing groups", regrouped, failed.separated
                 )
 
+    def against_cascade(self, no_action: Run) -> Iterator[Candidate]:
+        """Plans with no cut of their own: redispatch alone, or after opening what the relays would open."""
+        yield Candidate(ActionSet(), "redispatch")
+        lines, opened = self._problem.grid.branches, frozenset[int]()
+        for trip in [trip for trip in no_action.trips if trip.kind == "open_line"][
+            : heuristics.CASCADE_DEPTH
+        ]:
+            opened |= {lines.position[trip.model, trip.idx]}
+            yield Candidate(ActionSet(opened), "open what the relays would", heuristics.RETRY_PENALTY)
+
+    def by_the_papers_solver(self, overloaded: Array) -> Iterator[Candidate]:
+        """Its cuts under the costs of a cascade: an `overloaded` branch is lost anyway, and so free."""
+        splitter, settings, grid = self._splitter, self._problem.settings, self._splitter.grid
+        priced = replace(grid, branches=replace(grid.branches, flow=grid.branches.flow * ~overloaded))
+        problem = splitter.pose(splitter.coherency(splitter.count), priced)
+        if problem is None or not len(problem.flow):
+            return
+        # The MW that a cut interrupts weigh as much as the same MW of an island's imbalance do in J.
+        flow_cost = settings.flow_cost or settings.xi * np.abs(problem.demand).sum() / problem.buses.sum()
+        for labels, _ in self._submodular(problem, flow_cost):
+            if (allowed := splitter.comply(problem, labels, heuristics.COMPLYING_ROUNDS)) is not None:
+                yield Candidate(ActionSet(problem.cut(grid, allowed)), "submodular, with the cascade's costs")
+
     def _around(
-        self, group: frozenset[int], done: ActionSet, doubt: float, parted: frozenset[int], thorough: bool
+        self,
+        group: frozenset[int],
+        done: ActionSet,
+        penalty: float,
+        separated: frozenset[int],
+        thorough: bool,
     ) -> Iterator[Candidate]:
         """Cuts that part `group` from the rest, on top of what is `done` already."""
         key = (group, done.open, done.trip, thorough)
@@ -118,9 +126,7 @@ class CandidateGenerator:
             return
         self._proposed.add(key)
         splitter = self._splitter
-        grid = ActionSet(done.open - self._emergency.constraints.must_open, done.trip).applied_to(
-            splitter.grid
-        )
+        grid = ActionSet(done.open - self._problem.constraints.must_open, done.trip).applied_to(splitter.grid)
         machines = np.flatnonzero(grid.machines.online)
         groups = (
             np.where(np.isin(machines, list(group)), 1, 0) + 2 * grid.components[grid.machines.bus[machines]]
@@ -131,11 +137,14 @@ class CandidateGenerator:
         if missing > 0:  # the slow modes divide the rest
             slow = splitter.coherency_of_any(missing + splitter.modes.components)
             groups = np.where(groups % 2, -1, slow.groups[np.isin(slow.machines, machines)])
-        starter = np.isin(machines, list(self._emergency.constraints.black_start))
-        weight = grid.machines.inertia[machines] * (1 + 1e6 * starter)
+        starter = np.isin(machines, list(self._problem.constraints.black_start))
+        inertia = grid.machines.inertia[machines]
+        weight = inertia + inertia.max() * starter  # a black-start unit is its group's reference
         coherency = group_coherency(machines, np.unique(groups, return_inverse=True)[1], weight)
         for cut, method in self._cuts(grid, coherency, thorough):
-            yield Candidate(ActionSet(done.open | cut, done.trip), f"{method}, swing groups", doubt, parted)
+            yield Candidate(
+                ActionSet(done.open | cut, done.trip), f"{method}, swing groups", penalty, separated
+            )
 
     def _cuts(self, grid: Grid, coherency: Coherency, thorough: bool) -> Iterator[tuple[frozenset[int], str]]:
         problem = self._splitter.pose(coherency, grid)
@@ -164,15 +173,15 @@ class CandidateGenerator:
                 yield connect(problem, labels, np.flatnonzero(problem.inertia)), method
 
     def _thorough(self, problem: Problem) -> Iterator[tuple[Array | None, str]]:
-        settings = self._emergency.settings
-        for xi in (factor * settings.xi for factor in heuristics.XI_FACTORS):
-            restarts = min(settings.restarts, heuristics.RESTARTS)
-            labels = submodular.solve(problem, xi, settings.epsilon, restarts, settings.seed)
-            yield labels, f"submodular (xi {xi:g})"
-            line_cost = settings.line_cost or heuristics.LINE_COST / problem.buses.sum()
-            yield (
-                refine(problem, labels, xi, line_cost, settings.flow_cost),
-                f"submodular (xi {xi:g}, priced)",
-            )
+        yield from self._submodular(problem, self._problem.settings.flow_cost)
         if problem.size <= heuristics.RELAXED_UP_TO:
             yield self._splitter.optimise(problem, rounds=0).labels, "linear relaxation"
+
+    def _submodular(self, problem: Problem, flow_cost: float) -> Iterator[tuple[Array, str]]:
+        """The paper's Algorithm 1, and its cut refined under a price for each line and each MW."""
+        settings, xi = self._problem.settings, self._problem.settings.xi
+        restarts = min(settings.restarts, heuristics.RESTARTS)
+        labels = submodular.solve(problem, xi, settings.epsilon, restarts, settings.seed)
+        yield labels, f"submodular (xi {xi:g})"
+        line_cost = settings.line_cost or heuristics.LINE_COST / problem.buses.sum()
+        yield refine(problem, labels, xi, line_cost, flow_cost), f"submodular (xi {xi:g}, priced)"

@@ -3,13 +3,12 @@
 from ..verification.verdict import Verdict
 from . import heuristics
 
-_HELD_TOGETHER = 1e4  # s, beyond any horizon
 
-
-def outlasts(verdict: Verdict, other: Verdict, start: float) -> bool:
-    """Whether it failed clearly later, from `start` on. Any other failure counts as later than a slip."""
-    before = _survival(other)
-    return _survival(verdict) > before + heuristics.CHANCE * max(before % _HELD_TOGETHER - start, 0)
+def slips_later(verdict: Verdict, other: Verdict, start: float) -> bool:
+    """Whether it lost synchronism clearly later than `other` did, counted from `start`."""
+    if not (verdict.slip and other.slip):
+        return False
+    return verdict.slip.t > other.slip.t + heuristics.CHANCE * max(other.slip.t - start, 0)
 
 
 def repeats(verdict: Verdict, other: Verdict) -> bool:
@@ -23,18 +22,5 @@ def repeats(verdict: Verdict, other: Verdict) -> bool:
     )
 
 
-def opposed(verdict: Verdict, other: Verdict) -> bool:
-    """Whether some island's frequency is too high in one and too low in the other."""
-    mine, theirs = (
-        {(v.island, v.value > v.limit) for v in each.violations if "frequency" in v.criterion}
-        for each in (verdict, other)
-    )
-    return any((island, not high) in theirs for island, high in mine)
-
-
 def first_failure(verdict: Verdict) -> float:
     return min((violation.t for violation in verdict.violations), default=0.0)
-
-
-def _survival(verdict: Verdict) -> float:
-    return verdict.slip.t if verdict.slip else _HELD_TOGETHER + first_failure(verdict)

@@ -10,125 +10,121 @@ from ..domain.action_set import ActionSet
 from ..domain.grid import Grid
 from ..domain.plan import cost_of
 from ..domain.scenario import PostFaultProblem
-from ..domain.types import Array
 from ..verification.run import Run
 from . import balance, heuristics
 from .candidates import Candidate
 from .estimate import Estimate
+from .overloads import BranchLimits, relieve
 
 
 @dataclass(frozen=True, eq=False)
 class _Entry:
     candidate: Candidate
     rank: float  # without the load lost
-    load: float  # as a share of all
-    island: Array  # of each machine; -1 if it is tripped
-    signatures: frozenset[int]  # of its islands
+    load: float = 0.0  # as a share of all
+    signatures: frozenset[int] = frozenset()  # of its islands
 
 
 class CandidateQueue:
+    """`trusted` says whether a verdict on those islands could be. `limits` are given where overloads trip."""
+
     def __init__(
         self,
-        emergency: PostFaultProblem,
+        problem: PostFaultProblem,
         islands: int | None,
         trusted: Callable[[Grid], bool],
         no_action: Run | None = None,
+        limits: BranchLimits | None = None,
     ) -> None:
-        self._emergency, self._islands, self._trusted = emergency, islands, trusted
-        self._motion = no_action.traces.motion_at(emergency.action_time) if no_action else None
+        self._problem, self._islands, self._trusted, self._limits = problem, islands, trusted, limits
+        self._motion = no_action.traces.motion_at(problem.action_time) if no_action else None
         self._entries: list[_Entry] = []
         self._waiting: list[tuple[_Entry, Estimate]] = []  # bare cuts, ranked as if correcting them were free
         self._seen: set[object] = set()
-        self._handicaps: dict[object, float] = {}
-        self._failed: set[int] = set()
-        self._distrust: Counter[object] = Counter()
-        self._slips: Counter[tuple[int, int]] = Counter()
+        self._topology_penalties: dict[object, float] = {}
+        self._failed: set[int] = set()  # the signatures of islands
+        self._dead_ends: Counter[object] = Counter()
 
     def propose(self, candidates: Iterable[Candidate]) -> None:
-        """Add new cuts.
-
-        Their corrective actions take time, so they are worked out only once a cut's turn may come.
-        """
-        emergency = self._emergency
+        """Add new cuts. Their corrective actions take time, so they wait until a cut's turn may come."""
         for candidate in candidates:
-            action_set = replace(
-                candidate.action_set, open=candidate.action_set.open | emergency.constraints.must_open
-            )
+            cut = candidate.action_set.open | self._problem.constraints.must_open
+            action_set = replace(candidate.action_set, open=cut)
             if ("cut", action_set.key()) not in self._seen:
                 self._seen.add(("cut", action_set.key()))
-                bare = Estimate(emergency, action_set)
-                least = max(bare.disrupted - candidate.excused, 0) + candidate.doubt + self._handicap(bare)
-                self._waiting.append(
-                    (
-                        _Entry(
-                            replace(candidate, action_set=action_set),
-                            least,
-                            0,
-                            bare.grid.machine_islands,
-                            frozenset(),
-                        ),
-                        bare,
-                    )
-                )
+                bare = Estimate(self._problem, action_set)
+                least = bare.disrupted + candidate.penalty + self._topology_penalty(bare)
+                self._waiting.append((_Entry(replace(candidate, action_set=action_set), least), bare))
 
     def _correct(self, candidate: Candidate, bare: Estimate) -> None:
-        corrected = balance.settled(bare) if self._emergency.settings.corrects else bare
+        corrected = self.relieved(balance.rebalance(bare)) if self._problem.settings.corrects else bare
         if not self.add(candidate, corrected) or corrected.action_set.shed:
             self.add(candidate, bare)
 
-    def _handicap(self, estimate: Estimate) -> float:
+    def relieved(self, estimate: Estimate, aim: float = heuristics.LOADING_AIM.mild) -> Estimate:
+        return relieve(estimate, self._limits.at(aim)) if self._limits else estimate
+
+    def _topology_penalty(self, estimate: Estimate) -> float:
         """The part of the rank that shedding and set points cannot change."""
-        if (switching := estimate.action_set.switching) not in self._handicaps:
-            last_resort = estimate.grid.has_lone_bus + 2 * (not self._trusted(estimate.grid))
-            headlong = estimate.headlong(*self._motion) if self._motion else 0
-            self._handicaps[switching] = heuristics.LAST_RESORT * last_resort + headlong
-        return self._handicaps[switching]
+        if (switching := estimate.action_set.switching) not in self._topology_penalties:
+            penalty = estimate.too_late_penalty(*self._motion) if self._motion else 0.0
+            if estimate.grid.has_lone_bus:
+                penalty += heuristics.LONE_BUS_PENALTY
+            if not self._trusted(estimate.grid):
+                penalty += heuristics.UNPROVABLE_PENALTY
+            self._topology_penalties[switching] = penalty
+        return self._topology_penalties[switching]
+
+    def _overload_risk(self, estimate: Estimate) -> float:
+        if not self._limits:
+            return 0.0
+        excess = np.maximum(np.abs(estimate.flow) / self._limits.at(1) - 1, 0).sum()
+        return min(excess / heuristics.RISKY_OVERLOAD, 1.0)
 
     def add(self, source: Candidate, estimate: Estimate) -> bool:
         """List the plan of `estimate`, which comes from `source`. Says whether it did.
 
         It does not if the plan is inadmissible, has been tried, or waits already with as good a rank.
         """
-        action_set, grid = estimate.action_set, self._emergency.grid
+        action_set, grid = estimate.action_set, self._problem.grid
         twin = next((entry for entry in self._entries if entry.candidate.action_set == action_set), None)
-        if action_set.key() in self._seen and not twin:
+        if action_set == ActionSet() or (action_set.key() in self._seen and not twin):
             return False
         self._seen.add(action_set.key())
-        candidate, total = replace(source, action_set=action_set), max(grid.load_mw.sum(), 1e-9)
-        load, generation, _ = cost_of(action_set.actions(grid, 0))
-        if load > self._emergency.settings.max_load_loss * total or not self._admissible(estimate):
+        cost, total = cost_of(action_set.actions(grid, 0)), max(grid.load_mw.sum(), 1e-9)
+        if cost.load_mw > self._problem.settings.max_load_loss * total or not self._admissible(estimate):
             return False
-        after = estimate.grid
-        rank = max(estimate.risk() - candidate.excused, 0) + generation / total + candidate.doubt
-        rank += self._handicap(estimate)
+        rank = estimate.risk() + self._overload_risk(estimate) + cost.generation_mw / total
+        rank += source.penalty + self._topology_penalty(estimate)
         if twin:
             if twin.rank <= rank:
                 return False
             self._entries.remove(twin)
-        signatures = frozenset(
-            estimate.signature(k, both) for k in range(after.island_count) for both in (False, True)
+        islands = range(estimate.grid.island_count)
+        signatures = frozenset(estimate.signature(k, both) for k in islands for both in (False, True))
+        self._entries.append(
+            _Entry(replace(source, action_set=action_set), rank, cost.load_mw / total, signatures)
         )
-        self._entries.append(_Entry(candidate, rank, load / total, after.machine_islands, signatures))
         return True
 
     def _admissible(self, estimate: Estimate) -> bool:
-        emergency, before, after, action_set = (
-            self._emergency,
-            self._emergency.grid,
+        problem, before, after, action_set = (
+            self._problem,
+            self._problem.grid,
             estimate.grid,
             estimate.action_set,
         )
         machines = after.machines
-        references = {after.islands[machines.bus[i]] for i in emergency.references if machines.online[i]}
+        references = {after.islands[machines.bus[i]] for i in problem.references if machines.online[i]}
         return (
-            (emergency.settings.corrects or not (action_set.trip or action_set.shed))
+            (problem.settings.corrects or not (action_set.trip or action_set.shed))
             and (
                 not action_set.open
                 or self._islands in (None, len(np.unique(after.islands[machines.bus[machines.online]])))
             )
-            and (not action_set.open or len(references) == len(emergency.references))
+            and (not action_set.open or len(references) == len(problem.references))
             and not after.dead_since(before)[after.loads.bus[after.loads.served]].any()
-            and emergency.constraints.met_by(before, after)
+            and problem.constraints.met_by(before, after)
         )
 
     def learn(self, estimate: Estimate, run: Run) -> None:
@@ -144,11 +140,10 @@ class CandidateQueue:
                     and abs(found.value - found.limit) > heuristics.BEYOND_GOVERNORS
                 )
                 self._failed.add(estimate.signature(found.island - 1, with_setpoints=not too_far))
-        self._slips.update(run.parted_pairs())
         low = {
             v.island or 0 for v in run.verdict.violations if "frequency" in v.criterion and v.value < v.limit
         }
-        there = np.isin(run.grid.islands[run.grid.loads.bus] + 1, list(low)) * self._emergency.grid.load_mw
+        there = np.isin(run.grid.islands[run.grid.loads.bus] + 1, list(low)) * self._problem.grid.load_mw
 
         def relief(plan: ActionSet) -> float:
             return sum(there[load] * share for load, share in plan.shed.items())
@@ -158,41 +153,36 @@ class CandidateQueue:
 
         self._entries = [entry for entry in self._entries if not hopeless(entry.candidate.action_set)]
 
-    def distrust(self, action_set: ActionSet) -> None:
+    def penalise_cut(self, action_set: ActionSet) -> None:
         """Put back the plans that open and trip the same."""
-        self._distrust[action_set.switching] += 1
+        self._dead_ends[action_set.switching] += 1
 
-    def pop(self, pressed: bool, wanted: Callable[[Candidate], bool] = lambda _: True) -> Candidate | None:
-        """The most promising candidate. When `pressed`, holding counts for more than saving the most load.
+    def pop(
+        self, stability_first: bool, wanted: Callable[[Candidate], bool] = lambda _: True
+    ) -> Candidate | None:
+        """The most promising candidate. With `stability_first`, holding counts for more than saving load.
 
         Those that are not `wanted` are dropped for good, bare cuts before any work goes into correcting them.
         """
+        weight = (
+            heuristics.LOAD_WEIGHT_WHEN_STABILITY_COMES_FIRST if stability_first else heuristics.LOAD_WEIGHT
+        )
 
         def rank(entry: _Entry) -> float:
-            island = entry.island
-            slips = sum(count for (a, b), count in self._slips.items() if island[a] == island[b] >= 0)
-            doubt = heuristics.SLIP_DOUBT * min(slips, heuristics.MOST_SLIPS)
-            doubt += heuristics.DEAD_END_DOUBT * self._distrust[entry.candidate.action_set.switching]
-            return entry.rank + heuristics.LOAD_WEIGHT[pressed] * entry.load + doubt
+            dead_ends = self._dead_ends[entry.candidate.action_set.switching]
+            return entry.rank + weight * entry.load + heuristics.DEAD_END_PENALTY * dead_ends
 
-        waiting = sorted(
-            ((rank(entry), k, entry, bare) for k, (entry, bare) in enumerate(self._waiting)), reverse=True
-        )
-        ranks: dict[_Entry, float] = {}
+        self._waiting.sort(key=lambda pair: rank(pair[0]))
         while True:
             self._entries = [entry for entry in self._entries if not entry.signatures & self._failed]
-            ranks |= {entry: rank(entry) for entry in self._entries if entry not in ranks}
-            best = min(self._entries, key=ranks.__getitem__, default=None)
-            if waiting and not (best and ranks[best] <= waiting[-1][0]):
-                _, _, entry, bare = waiting.pop()
+            best = min(self._entries, key=rank, default=None)
+            if self._waiting and not (best and rank(best) <= rank(self._waiting[0][0])):
+                entry, bare = self._waiting.pop(0)
                 if wanted(entry.candidate):
                     self._correct(entry.candidate, bare)
-            elif best is None or wanted(best.candidate):
-                break
+            elif best is None:
+                return None
             else:
                 self._entries.remove(best)
-        self._waiting = [(entry, bare) for _, _, entry, bare in reversed(waiting)]
-        if best is None:
-            return None
-        self._entries.remove(best)
-        return best.candidate
+                if wanted(best.candidate):
+                    return best.candidate

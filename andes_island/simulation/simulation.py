@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from andes.routines.daeint import Trapezoid
@@ -28,8 +29,7 @@ class NoAnswerError(Exception):
     """The solver failed. This says nothing about the grid."""
 
 
-@dataclass(frozen=True, eq=False)
-class Samples:
+class Samples(NamedTuple):
     """One row for each time step."""
 
     t: Array
@@ -106,6 +106,11 @@ class Simulation:
             return bool(self._memory[self._timing].any())
         held = (cell for model in self._system.exist.tds.values() for cell in cells(model).values())
         return any(cell.timing and cell.v.any() for cell in held)
+
+    @property
+    def events(self) -> list[Event]:
+        """All that have been scheduled."""
+        return self._events
 
     def mark(self) -> Position:
         schedule = tuple(self._events), tuple(self._stops)

@@ -15,6 +15,7 @@ from ..domain.findings import Finding
 from ..domain.grid import Grid
 from ..domain.names import Names, suggest
 from ..domain.plan import Plan
+from ..domain.protection import GENERIC, is_file
 from ..domain.settings import Settings
 from ..domain.validation import plain_keys, validate, validate_partially
 from ..errors import ErrorCollector, InputError
@@ -60,13 +61,14 @@ class Study:
     scheme: Scheme | None  # in charge of every contingency, instead of a search
     design: Design
     grid: Grid
+    cascade: bool = False  # nothing is done, and relays trip
 
 
 def read_study(source: Path | Mapping[str, Any]) -> Study:
     """Paths in a file are relative to it; in a mapping, to the working directory."""
     content, folder = (read_toml(source), source.parent) if isinstance(source, Path) else (source, Path())
     problems = ErrorCollector()
-    header, settings = _top_level(plain_keys(content), problems)
+    header, settings = _top_level(plain_keys(content), folder, problems)
     base = None
     with problems.at("case"):
         if header:
@@ -86,8 +88,8 @@ def read_study(source: Path | Mapping[str, Any]) -> Study:
             splitter = base.splitter(base.scenario(settings.model_copy(update={"case_events": False})))
             splitter.coherency(splitter.count)
     with problems.at("plan"):
-        if sum(map(bool, (header.plan, header.cut, header.scheme))) > 1:
-            raise InputError("Give either plan or cut or scheme, not both or all.")
+        if sum(map(bool, (header.plan, header.cut, header.scheme, header.cascade))) > 1:
+            raise InputError("Give either plan or cut or scheme or cascade, not both or all.")
         if header.plan or header.cut:
             scenario = base.scenario(Settings(case_events=False))
             given = (
@@ -134,16 +136,23 @@ def read_study(source: Path | Mapping[str, Any]) -> Study:
         scheme,
         design,
         base.grid,
+        header.cascade,
     )
 
 
-def _top_level(content: dict[str, Any], problems: ErrorCollector) -> tuple[Header | None, Settings]:
+def _top_level(
+    content: dict[str, Any], folder: Path, problems: ErrorCollector
+) -> tuple[Header | None, Settings]:
     """Wrong values are left at their defaults, so that the rest of the file can still be checked."""
     for section in _SECTIONS:
         if isinstance(content.get(section), dict):
             for key, value in content.pop(section).items():
                 if content.setdefault(key, value) != value:
                     problems.add(f"{key} is set twice, also in [{section}]. Keep one.")
+    if is_file(content.get("protection")):
+        content["protection"] = str(folder / Path(content["protection"]).expanduser())
+    if content.get("cascade") is True:
+        content.setdefault("protection", GENERIC)
     known = [*Header.model_fields, *Settings.model_fields]
     for key in content:
         if key not in known:

@@ -21,6 +21,7 @@ class Header(Strict):
     addfile: str | None = None
     title: Name | None = None
     always_split: bool = False
+    cascade: bool = False
     timeout: float = Field(900.0, gt=0, le=1e6)
     contingencies: str | None = None
     plan: str | None = None

@@ -14,6 +14,7 @@ def shared_input(study: Study) -> str:
         "case": study.case.to_json(),
         "settings": study.settings.changed(),
         "always_split": study.always_split,
+        "cascade": study.cascade,
         "plan": plan,
         "scheme": study.scheme and study.scheme.model_dump(mode="json"),
         "timeout": study.timeout,

@@ -13,7 +13,7 @@ from andes.utils.paths import get_pycode_path
 
 import andes_island
 
-from ..models.test_block_diagrams import RECORDS
+from ..models.records import RECORDS
 from ..replay import replay
 
 GENSAL = "6 'GENSAL' 1 6 0.05 0.1 3.5 1 1.1 0.7 0.3 0.25 0.1 0.1 0.3 /"

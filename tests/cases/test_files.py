@@ -86,7 +86,7 @@ def test_revision_34_gives_the_same_case(raw, dyr):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        (", 33,", ", 36,", "revision 36"),
+        (", 33,", ", 37,", "revision 37"),
         (", 33, 0, 1, 60.00 /", " / PSS/E-29.5", "revision 29"),
         ("4,5,'1 '", "4,9,'1 '", "line 23: this branch record names bus 9"),
         ("60.0,10.0", "sixty,10.0", "line 11: field 6 .* not a number"),
@@ -124,7 +124,7 @@ def test_a_three_winding_transformer_keeps_its_status(raw, dyr):
     [
         ("1 'PSS4B' 1 1 2 3 /", "no such model", []),
         ("1 'MAXEX2' 1 1 2 3 /", "no such model", [1]),
-        ("7001 'VTGTPAT' 5 6 1 0.7 1.2 1 0.1 /", "no such model", [6]),
+        ("7001 'VTGTPAT' 5 6 1 0.7 1.2 1 /", "has 6 values", [6]),
         ("2 'CLODBL' 1 20 20 1 1 1 2 0 0.1 /", "no such model", [2]),
         ("1 'ESST7B' 1 1 2 3 /", "no such model", [1]),
         ("9 'SEXS' 1 0.1 10 100 0.05 0 5 /", "no such generator", []),
@@ -195,7 +195,7 @@ def test_a_dcline_enters_at_its_power_and_is_named(cli):
     system = andes_island.load_case("three.m")
     assert system.PFlow.run() and system.PQ.p0.v[-2:] == pytest.approx([0.4, -0.37])
     status, out, _ = cli("run", "three.m", "--assume-machines", "-n")
-    assert status == 1 and "INCONCLUSIVE" in out and "dcline" in out
+    assert status == 0 and "dcline" in out and "holds its schedule" in out
 
 
 def test_one_stray_byte_or_a_korean_code_page_leaves_names_whole():

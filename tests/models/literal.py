@@ -321,3 +321,32 @@ def gentpj(b, p, u, _):
         + ((p.xq2 - p.xl) / sq + p.xl) * u.iq
     )
     return vd + vq
+
+
+def tgov1(b, p, u, ref):
+    valve = b.lag("v", ref - (u.w - 1) / p.R, p.T1, p.VMIN, p.VMAX)
+    return b.lead_lag("t", valve, p.T2, p.T3) - p.Dt * (u.w - 1)
+
+
+def ieesgo(b, p, u, ref):
+    relay = b.lag("s", b.lead_lag("ll", p.K1 * (u.w - 1), p.T2, p.T1), p.T3)
+    high = b.lag("hp", b.clip(ref - relay, p.PMIN, p.PMAX), p.T4)
+    middle = b.lag("ip", p.K2 * high, p.T5)
+    return (1 - p.K2) * high + (1 - p.K3) * middle + b.lag("lp", p.K3 * middle, p.T6)
+
+
+def exac4(b, p, u, ref):
+    error = b.clip(ref - b.lag("vc", u.v, p.TR), p.VIMIN, p.VIMAX)
+    amplified = b.lag("vr", p.KA * b.lead_lag("ll", error, p.TC, p.TB), p.TA)
+    return b.clip(amplified, p.VRMIN - p.KC * u.ifd, p.VRMAX - p.KC * u.ifd)
+
+
+def iee2st(b, p, u, _):
+    """For speed and electrical power as its inputs."""
+    signal = p.T3 * b.rate("w", b.lag("l1", p.K1 * (u.w - 1), p.T1) + b.lag("l2", p.K2 * u.pe, p.T2), p.T4)
+    for name, lead, lag in (("a", p.T5, p.T6), ("b", p.T7, p.T8), ("c", p.T9, p.T10)):
+        signal = b.lead_lag(name, signal, lead, lag)
+    return b.clip(signal, p.LSMIN, p.LSMAX)
+
+
+st2cut = iee2st

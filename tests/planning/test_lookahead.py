@@ -18,7 +18,7 @@ def proved_here(monkeypatch):
     """A fork adds only to its own copy."""
     plans, prove = [], PlanVerifier.prove
     monkeypatch.setattr(
-        PlanVerifier, "prove", lambda judge, actions: plans.append(actions) or prove(judge, actions)
+        PlanVerifier, "prove", lambda prover, actions: plans.append(actions) or prove(prover, actions)
     )
     return plans
 

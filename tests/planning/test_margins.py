@@ -140,9 +140,9 @@ def test_a_search_out_of_time_gives_its_best_so_far():
 def test_an_interrupt_keeps_what_was_found(cli, monkeypatch):
     prove, calls = PlanVerifier.prove, iter([True])
 
-    def interrupted(judge, actions):
+    def interrupted(prover, actions):
         if next(calls, False):
-            return prove(judge, actions)
+            return prove(prover, actions)
         raise KeyboardInterrupt
 
     monkeypatch.setattr(PlanVerifier, "prove", interrupted)

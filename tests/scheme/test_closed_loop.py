@@ -30,7 +30,7 @@ FAULT = {"fault": "14@0.1:0.39:0.002", "trip": "4-14@0.39"}
 def under(base, text, **settings):
     Path("scheme.toml").write_text(text)
     scenario = base.scenario(Settings(**(settings or FAULT)))
-    return planner.under_scheme(base, scenario, user_plans.read_scheme(Path("scheme.toml"), scenario))
+    return planner.under_scheme(base, scenario, *user_plans.read_scheme(Path("scheme.toml"), scenario))
 
 
 def test_verify_records_what_fired_and_it_replays(cli):
@@ -82,7 +82,7 @@ def test_a_trigger_cannot_see_the_future(base_of):
     seen = []
     for clear in (0.5, 0.6):  # the same until 0.5 s
         scenario = base.scenario(Settings(fault=f"14@0.1:{clear}:0.002", trip=f"4-14@{clear}"))
-        relay = SchemeLogic(user_plans.read_scheme(Path("scheme.toml"), scenario), scenario)
+        relay = SchemeLogic(user_plans.read_scheme(Path("scheme.toml"), scenario)[0], scenario)
         recorder = Recorder(relay.meters.buses, 60)
         base.verifier(scenario).run([], watch=recorder.feed)
         readings = relay.meters.read(recorder.phasors(), scenario.timeline, scenario.timeline.events)

@@ -104,7 +104,7 @@ def test_the_estimate_agrees_with_the_simulation_on_which_islands_are_past_savin
         )
         violations = verifier.run(action_set.actions(grid, now)).verdict.violations
         too_late = any(v.criterion == "frequency" and v.t < now + 1e-3 for v in violations)
-        assert (Estimate(scenario.emergency, action_set).headlong(*motion) == 5) == too_late
+        assert (Estimate(scenario.post_fault, action_set).headlong(*motion) == 5) == too_late
         seen.add(too_late)
     assert seen == {False, True}
 
@@ -114,7 +114,7 @@ def test_a_reused_estimate_equals_the_grid_after_the_actions(base_of):
     cut, trip = frozenset({0, 13}), frozenset({2})
     for action_set in (ActionSet(cut, trip, {1: 0.5, 4: 1.0}), ActionSet(cut - {0}, trip, {3: 0.25})):
         grid, expected = (
-            Estimate(scenario.emergency, ActionSet(cut, trip)).of(action_set).grid,
+            Estimate(scenario.post_fault, ActionSet(cut, trip)).of(action_set).grid,
             scenario.timeline.after(as_events(action_set.actions(scenario.grid, 0))),
         )
         assert grid.buses.demand == pytest.approx(expected.buses.demand)
@@ -234,12 +234,12 @@ def test_every_solver_meets_the_constraints(ask, method):
 @pytest.mark.parametrize(
     ("settings", "named"),
     [
-        ({"keep_closed": "1-2", "must_open": "1-2"}, "keep_closed Line_1; must_open Line_1"),
+        ({"keep_closed": "1-2", "must_open": "1-2"}, "keep_closed 1-2#1; must_open 1-2#1"),
         (
             {"together": "1+20", "apart": "1+20", "keep_closed": "3-4"},
             r"constraints: together 1\+20; apart 1\+20",
         ),
-        ({"black_start": "GENROU_1"}, "this constraint: black_start GENROU_1"),
+        ({"black_start": "GENROU_1"}, "this constraint: black_start bus 30#1"),
         ({"min_inertia": 1e6}, "this constraint: min_inertia"),
     ],
 )

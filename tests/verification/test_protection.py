@@ -16,6 +16,11 @@ def watched(base, **settings):
     )
 
 
+def within_a_step(t):
+    """A timer that looks only at the samples starts up to a step late, and ends up to a step late."""
+    return pytest.approx(t - 1 / 30, abs=1 / 30 + 1e-6)
+
+
 def first_trip(t, beyond, seconds):
     since = np.full(beyond.shape[1], np.inf)
     for now, row in zip(t, beyond, strict=True):
@@ -34,8 +39,8 @@ def test_a_unit_would_trip_once_its_voltage_has_stayed_beyond_the_curve(base_of,
     found = [v for v in run.verdict.violations if v.criterion == "unit voltage"]
     assert (expected is None) == (seconds == 0.25) == (not found)
     if expected:
-        assert found[0].t == expected[0] and found[0].where.startswith(
-            f"{machines.idx[expected[1]]} would trip"
+        assert found[0].t == within_a_step(expected[0]) and found[0].where.startswith(
+            f"{machines.name[expected[1]]} would trip"
         )
 
 
@@ -43,10 +48,9 @@ def test_unit_frequency_and_voltage_recovery(base_of):
     base = base_of("kundur_full")
     run, t, voltage, _, speed = watched(base, unit_frequency="60.3:0.2", voltage_recovery="0.9:0.05, generic")
     times = {violation.criterion: violation.t for violation in run.verdict.violations}
-    assert times["unit frequency"] == first_trip(t, 60 * speed > 60.3, 0.2)[0]
-    assert (
-        times["voltage recovery"]
-        == first_trip(t, (voltage[:, base.grid.loads.bus] < 0.9) & (t > 0.3)[:, None], 0.05)[0]
+    assert times["unit frequency"] == within_a_step(first_trip(t, 60 * speed > 60.3, 0.2)[0])
+    assert times["voltage recovery"] == within_a_step(
+        first_trip(t, (voltage[:, base.grid.loads.bus] < 0.9) & (t > 0.3)[:, None], 0.05)[0]
     )
 
 
@@ -57,8 +61,10 @@ def test_a_distance_relay_trips_when_the_swing_enters_its_zone(base_of):
     z, ends = 0.02201 + 0.22001j, (voltage * np.exp(1j * phase))[:, [6, 7]]
     seen = ends / ((ends - ends[:, ::-1]) / z + ends * 0.165j)
     (violation,) = run.verdict.violations
-    assert violation.t == first_trip(t, (abs(seen - 10 * z) < 10 * abs(z)) & (t > 0.3)[:, None], 0)[0]
-    assert "relay of Line_4" in violation.where
+    assert violation.t == within_a_step(
+        first_trip(t, (abs(seen - 10 * z) < 10 * abs(z)) & (t > 0.3)[:, None], 0)[0]
+    )
+    assert "relay of 7-8#1" in violation.where
 
 
 def test_a_curve_in_the_wrong_unit_is_refused(base_of):

@@ -10,6 +10,7 @@ from .dyr import Record
 from .fields import bare, number, whole
 from .ledger import Fate, Ledger
 from .load_records import add_load_models
+from .relay_records import is_relay, relay_rows
 from .unit_records import UnitRecords
 
 _EVENTS = {"Toggle": ("model", "dev", "t"), "Fault": ("bus", "tf", "tc", "xf", "rf")}  # ANDES's own records
@@ -18,12 +19,14 @@ _DC_MODEL = re.compile(r"CDC|CEEL|CHVDC|VSCDC|CMDWA|CHIGA|MTDC|HVDC")
 
 def with_dynamics(case: Case, records: Iterable[Record], file: str, groups: Mapping[str, str]) -> Case:
     """`groups` gives the ANDES group of each model that the case holds already."""
-    ledger, of_units, of_loads = Ledger(case, groups), [], []
+    ledger, of_units, of_loads, of_relays = Ledger(case, groups), [], [], []
     for record in records:
         if record.model in _EVENTS:
             _add_event(record, ledger)
         elif _DC_MODEL.match(record.model):
             _leave_out_dc_model(record, ledger)
+        elif is_relay(record):
+            of_relays.append(record)
         elif record.scope:
             of_loads.append(record)
         else:
@@ -31,7 +34,8 @@ def with_dynamics(case: Case, records: Iterable[Record], file: str, groups: Mapp
     units = UnitRecords(ledger)
     units.add(of_units)
     add_load_models(of_loads, ledger)
-    if not ledger.rows:
+    relays = relay_rows(of_relays, ledger)
+    if not (ledger.rows or relays):
         cause = next(
             (f" (line {f.record.line}, {f.record.written}: {f.why})" for f in ledger.fates if f.why), ""
         )
@@ -40,7 +44,7 @@ def with_dynamics(case: Case, records: Iterable[Record], file: str, groups: Mapp
         )
     entries, findings = units.add_stand_ins()
     case = ledger.closed(file)
-    return replace(case, inventory=[*case.inventory, *entries]).noting(findings)
+    return replace(case, inventory=[*case.inventory, *entries], relays=relays).noting(findings)
 
 
 def _add_event(record: Record, ledger: Ledger) -> None:

@@ -23,6 +23,7 @@ _FORMER_USER_MODELS = {
         "DERA1",
     )
 }
+_FORMER_RELAYS = ("VTGTPA", "FRQTPA", "VTGDCA", "FRQDCA")
 _SPELLINGS = {"TOGGLE": "Toggle", "FAULT": "Fault", "GENTPJ1": "GENTPJ"}
 _USER_HEADER = 7  # the model's name, and six counts
 # A load's record ends its model's name with whose loads it is for: a bus's, an owner's, a zone's, an area's
@@ -78,6 +79,9 @@ def _record(line: int, fields: list[str]) -> Record:
     model, values = model.upper(), fields[3:]
     if model.startswith("USR") and values:
         inner = bare(values[0]).upper()
+        if inner in _FORMER_RELAYS and len(values) == _USER_HEADER + 10:
+            watched, bus, unit, _, _, _, *constants = values[_USER_HEADER:]
+            return Record(line, f"{inner}T", first, watched, [bus, unit, *constants], spelling=inner)
         if model == "USRLOD" and (scoped := _SCOPED.fullmatch(inner)):
             return Record(line, scoped[1], first, second, _constants(values), scoped[2], inner)
         known = _FORMER_USER_MODELS.get(inner)

@@ -155,6 +155,6 @@ class UnitRecords:
         mw = sum(row["p0"] for row in bare) * self._ledger.mva
         text = (
             f"{len(bare)} wind or solar plant(s) with {mw:.0f} MW have no dyr record. Each is taken as a "
-            "constant active current with no control, which never trips (NETGEN)."
+            "constant active current with no control (NETGEN)."
         )
         return [Entry("wind or solar, no dyr record", len(bare), mw, "NETGEN stand-in")], [Finding(text)]

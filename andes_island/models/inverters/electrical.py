@@ -43,8 +43,12 @@ def voltage_support(d: Diagram) -> str:
 
 
 class _ElectricalControl(Device):
-    """`Pref` and `Qext` are its orders, which a `REPCA1` takes over."""
+    """`Pref` and `Qext` are its orders, which a `REPCA1` adds to.
 
+    As in ANDES's own models, a user sets them through `Pref0` and `qref0`, on the system base.
+    """
+
+    _setpoints: ClassVar = {"pref": "Pref0", "qref": "qref0"}
     part = "RenExciter"
     leading = "busr"
 
@@ -97,10 +101,11 @@ class _ElectricalControl(Device):
         return "Pref"
 
     def _power_order(self, d: Diagram) -> str:
-        d.signal("Pref", d.constant("Pref0", "Ipc0 * v0"), "Pref0")
+        d.constant("Pref0", f"base * {d.constant('Pstart', 'Ipc0 * v0')}")
+        d.signal("Pref", "Pref0 / base", "Pstart")
         rate = f"(({self.power_reference(d)} - Pord) / {d.at_least('Tpordc', 'Tpord', 1e-3)})"
         limits = d.unless_zero("fall", "dPmin", -1), d.unless_zero("rise", "dPmax")
-        d.state("Pord", f"(1 - dip) * {d.clamp('ramp', rate, limits, None)}", "1", "Pref0", ("PMIN", "PMAX"))
+        d.state("Pord", f"(1 - dip) * {d.clamp('ramp', rate, limits, None)}", "1", "Pstart", ("PMIN", "PMAX"))
         return "Pord"
 
     def _reactive_current(self, d: Diagram, limits: tuple[str, str]) -> str:
@@ -109,7 +114,9 @@ class _ElectricalControl(Device):
         d.constant(
             "Qext0", f"(1 - QFLAG) * Iqloop0 * v0 + QFLAG * (VFLAG * Q0 + (1 - VFLAG) * (v0 - {bias}))"
         )
-        d.signal("Qext", "Qext0", "Qext0")
+        scale = d.constant("Qscale", "base + QFLAG * (1 - VFLAG) * (1 - base)")
+        d.constant("qref0", f"{scale} * Qext0")
+        d.signal("Qext", f"qref0 / {scale}", "Qext0")
         following_p = (
             f"Qext0 + {d.ratio('tangent', 'Q0', 'P0', 0)} * ({d.lag('Pf', 'Pe / base', 'Tp', 'P0')} - P0)"
         )
@@ -126,12 +133,10 @@ class _ElectricalControl(Device):
             asked = d.signal("Vasked", f"VFLAG * {outer} + (1 - VFLAG) * (v0 + {order} - Qext0)", "v0")
             error = d.signal("Verr", f"QFLAG * ({d.clamp('VL', asked, ('VMIN', 'VMAX'), 'v0')} - Vf)", "0")
             # The integrator stops at the current limit, but is not pushed back when a dip lowers that.
-            blocked = (
-                f"Indicator(Verr > 0) * Indicator(PIV > {limits[1]})"
-                f" - Indicator(Verr < 0) * Indicator(PIV < {limits[0]})"
-            )
+            high = d.value("at_most", f"Indicator(Verr > 0) * Indicator(PIV > {limits[1]})")
+            low = d.value("at_least", f"Indicator(Verr < 0) * Indicator(PIV < {limits[0]})")
             d.cell("PIV_free", "1")
-            d.keep("PIV_free", f"1 - {blocked}")
+            d.keep("PIV_free", f"1 - {high} - {low}")
             inner = d.freezing_pi(
                 "PIV", error, ("Kvp", "Kvi"), "Iqloop0", ("-Imost", "Imost"), "PIV_free * (1 - dip)"
             )
@@ -181,7 +186,7 @@ class REECA1(_ElectricalControl):
     def power_reference(self, d: Diagram) -> str:
         """A torque controller stands between the plant's order and this."""
         d.signal("in_dip", "dip", "0")
-        return f"{d.signal('Ptorque', 'Pref', 'Pref0')} * (1 + PFLAG * (wg / w0 - 1))"
+        return f"{d.signal('Ptorque', 'Pref', 'Pstart')} * (1 + PFLAG * (wg / w0 - 1))"
 
     def _start_of(self, kind: str, **_: Array) -> Array:
         return np.minimum(looked_up(self._table(kind), self.v0.v), self.services[f"I{kind}circle0"].v)

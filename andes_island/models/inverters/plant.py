@@ -36,7 +36,7 @@ class REPCA1(Device):
             setattr(self, name, IdxParam(model="Bus", info="a bus that it measures, if any"))
             setattr(self, f"{name}_s", DataSelect(getattr(self, name), self.bus))
             self.reads("Bus", getattr(self, f"{name}_s"), "a v", prefix)
-        for name in ("base", "Pref0", "Qext0"):
+        for name in ("base", "Pstart", "Qext0"):
             setattr(self, name, ExtService(src=name, **control))
         self.reads("RenGen", self.reg, "Pe Qe")
         self.reads("RenExciter", self.ree, "Pref Qext")
@@ -72,7 +72,7 @@ class REPCA1(Device):
             d.signal(f"{name}branch", measured, d.constant(f"{name}branch0", measured))
         self.drives("Qext", self._reactive_order(d), "Qext0")
         with d.used_if("Fflag"):
-            self.drives("Pref", f"Fflag * ({self._active_order(d)} - Pref0)", "0")
+            self.drives("Pref", f"Fflag * ({self._active_order(d)} - Pstart)", "0")
 
     @staticmethod
     def _reactive_order(d: Diagram) -> str:
@@ -104,8 +104,8 @@ class REPCA1(Device):
             "Pasked", f"Fflag * (Pplant0 - {d.lag('Pf', 'Pbranch', 'Tp', 'Pbranch0')} + {droop})", "0"
         )
         error = d.clamp("FL", error, ("femin", "femax"), "0")
-        order = d.freezing_pi("PIP", error, ("Kpg", "Kig"), "Pref0", ("Pmin", "Pmax"), "1")
-        return d.lag("Pout", order, "Tg", "Pref0")
+        order = d.freezing_pi("PIP", error, ("Kpg", "Kig"), "Pstart", ("Pmin", "Pmax"), "1")
+        return d.lag("Pout", order, "Tg", "Pstart")
 
 
 def ultimate_gain(plant: Row, control: Row, converter: Row) -> float:

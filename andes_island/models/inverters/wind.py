@@ -15,7 +15,7 @@ class _TurbinePart(Device):
         self.ree = IdxParam(model="RenExciter", mandatory=True, status_parent=True, info="electrical control")
         control = {"model": "RenExciter", "indexer": self.ree}
         self.reg = ExtParam(src="reg", export=False, vtype=str, **control)
-        for name in ("base", "P0", "Pref0", "w0", "pitch0"):
+        for name in ("base", "P0", "Pstart", "w0", "pitch0"):
             setattr(self, name, ExtService(src=name, **control))
         self.Pord = ExtState(src="Pord", **control)
         self.reads("RenExciter", self.ree, "wg wt wref pitch Pm Pref Ptorque in_dip")
@@ -104,9 +104,9 @@ class WTTQA1(_TurbinePart):
         scale = d.ratio("scale", "base * sys_mva", "Tn", 1)
         power = d.lag("Pf", f"{scale} * Pe / base", "Tp", f"{scale} * P0")
         speed = d.lag("speed", d.curve("table", power, self._speeds, TABLE_POINTS), "Twref", "w0")
-        lacking = f"({scale} * (Pref - Pref0 + P0) - {power}) / wg"
+        lacking = f"({scale} * (Pref - Pstart + P0) - {power}) / wg"
         error = d.signal("error", f"Tflag * {lacking} + (1 - Tflag) * (wg - {speed})", "0")
-        start = d.constant("torque0", f"{scale} * Pref0 / w0")
+        start = d.constant("torque0", f"{scale} * Pstart / w0")
         torque = d.freezing_pi("PI", error, ("Kpp", "Kip"), start, ("Temin", "Temax"), "(1 - in_dip)")
         self.drives("wref", speed, "w0")
         self.drives("Ptorque", f"{torque} * wg / {scale}", "Pref")

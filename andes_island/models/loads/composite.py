@@ -246,8 +246,8 @@ class CMLD(Load):
     @staticmethod
     def _tap_changer(d: Diagram, voltage: str) -> None:
         """With LTC = 1, it steps TD after the voltage leaves its band, and then every TC."""
-        up = f"Indicator({voltage} < Vmin) * Indicator(tap + step / 2 < Tmax)"
-        down = f"Indicator({voltage} > Vmax) * Indicator(tap - step / 2 > Tmin)"
+        up = d.value("ltc_up", f"Indicator({voltage} < Vmin) * Indicator(tap + step / 2 < Tmax)")
+        down = d.value("ltc_down", f"Indicator({voltage} > Vmax) * Indicator(tap - step / 2 > Tmin)")
         wanted = d.value("ltc_way", f"Indicator(LTC > 0.5) * Indicator(Xxf * step > 0) * ({up} - {down})")
         waited = d.relay("ltc", f"Abs({wanted})", "TD - TC", (f"1 - Abs({wanted})", "0"))
         moves = d.relay("ltc_motor", f"{waited} * Abs({wanted})", "TC", ("1", "0"))

@@ -22,6 +22,7 @@ function drawMargins({ bars, nearness, lines }) {
 function show(row) {
   for (const other of rows) other.classList.toggle("chosen", other === row);
   const data = stored(`data-${row.dataset.number}`), parts = [html("h2", {}, data.name)];
+  for (const [label, words] of data.losses) parts.push(html("p", {}, html("b", {}, `${label}: `), words));
   parts.push(html("p", {}, html("b", {}, `${data.verdict}: `), data.reason));
   if (data.latest_time !== null) parts.push(html("p", {}, `The plan still holds if it starts at ${data.latest_time} s.`));
   if (data.notes.length) parts.push(html("ul", {}, data.notes.map(note => html("li", {}, note))));
@@ -29,11 +30,12 @@ function show(row) {
     const key = (shade, text) => html("span", { class: "key", style: `color:${shade}` }, text);
     const keys = data.islands.map((_, k) => key(colour(k + 1), `\u25CF island ${k + 1}`));
     keys.push(key(common.cut, "\u2715 opened"), key(common.dead, "\u22EF lost"), key("#333", "\u25A0 machine"), key("#333", "\u25EF fault"));
-    const steps = table(["Time (s)", "Step"], data.steps.map(([t, text]) => [t.toFixed(3), text]));
+    const sequence = steps => table(["Time (s)", "Step"], steps.map(([t, text]) => [t.toFixed(3), text]));
     const run = (title, verdict, curves, actionTime) => html("div", {}, html("h3", {}, `${title}: ${verdict}`), drawRun(curves, actionTime));
     parts.push(
       html("div", { class: "columns" },
-        html("div", {}, html("h3", {}, "Switching sequence"), steps, html("h3", {}, "If nothing is done"), data.no_action.reason),
+        html("div", {}, html("h3", {}, "Switching sequence"), sequence(data.steps), html("h3", {}, "If nothing is done"), data.no_action.reason,
+          data.cascade.length ? sequence(data.cascade) : ""),
         html("div", {}, drawNetwork(data), html("div", {}, keys))),
       html("div", { class: "columns" },
         run("No action", data.no_action.verdict, data.runs.no_action, null),

@@ -48,7 +48,16 @@ def extract(system: System) -> Grid:
     xy = np.array(
         [[c if isinstance(c, int | float) else 0 for c in axis.v] for axis in (bus.xcoord, bus.ycoord)]
     )
-    buses = Buses(_idx(bus), bus.Vn.v.copy(), list(bus.area.v), voltage, demand, shunt, xy.T.astype(float))
+    buses = Buses(
+        _idx(bus),
+        bus.Vn.v.copy(),
+        list(bus.area.v),
+        voltage,
+        demand,
+        shunt,
+        xy.T.astype(float),
+        bus.a.v.copy(),
+    )
     branches = replace(branches, flow=(sent[:, 0] - sent[:, 1]) / 2)
     loads, plants = _loads_and_plants(system)
     machines = _machines(system)

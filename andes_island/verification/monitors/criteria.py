@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...domain.grid import Grid, terminal_power
+from ...domain.grid import Grid, parents, terminal_power
 from ...domain.settings import Criteria
 from ...domain.types import Array
 from ...simulation.simulation import Samples
@@ -35,38 +35,73 @@ class Traces:
 class IslandMonitor:
     """Islands and their machines are those of `grid`, the state after every action, at all times."""
 
-    def __init__(self, grid: Grid, criteria: Criteria, initial: Samples, start: float) -> None:
-        self._grid, self._criteria, self._initial, self._start = grid, criteria, initial, start
+    def __init__(
+        self,
+        grid: Grid,
+        criteria: Criteria,
+        initial: Samples,
+        start: float,
+        relays_guard_frequency: bool = False,
+    ) -> None:
+        self._criteria, self._initial, self._start = criteria, initial, start
         self._limits = criteria.frequency_limits(grid.hertz)
-        loads, numbers = grid.loads, range(grid.island_count)
+        if relays_guard_frequency:
+            self._limits = (-np.inf, np.inf, *self._limits[2:])
+        self._parts: list[tuple[Array, ...]] = []
+        self.slipped_at, self.off_frequency = np.inf, False
+        self._group(grid)
+
+    @property
+    def slipped(self) -> bool:
+        return self.slipped_at < np.inf
+
+    def _group(self, grid: Grid) -> None:
+        self._grid, loads, numbers = grid, grid.loads, range(grid.island_count)
         self._members = [grid.members(k) for k in numbers]
         self._served = [np.unique(loads.bus[loads.served & (grid.islands[loads.bus] == k)]) for k in numbers]
         self._weights = [(inertia := grid.machines.inertia[m]) / inertia.sum() for m in self._members]
-        self._parts: list[tuple[Array, ...]] = []
-        self.slipped = self.off_frequency = False
+
+    def regroup(self, grid: Grid) -> None:
+        """Relays have made `grid` of the monitor's. Past voltages stay those of the island that was."""
+        before = self._grid
+        self._group(grid)
+        if (
+            not np.array_equal(grid.machine_islands, before.machine_islands)
+            or grid.island_count != before.island_count
+        ):
+            past, was = self.traces(), parents(grid, before)
+            self.slipped_at, self.off_frequency = np.inf, False
+            frequency, spread, _ = self._motion(past.t, past.swing, past.speed)
+            self._parts = [
+                (past.t, frequency, spread, past.v_low[:, was], past.v_high[:, was], past.swing, past.speed)
+            ]
 
     def feed(self, samples: Samples) -> tuple[Array, Array, Array]:
-        """Take in more steps.
-
-        Gives the islands' frequency and spread, and each machine's swing in its island.
+        """Take in more steps. Gives the islands' frequency and spread, and each machine's swing in its
+        island.
         """
         swing = np.degrees(samples.angle - self._initial.angle[0])
-        frequency, spread, low, high = np.full((4, len(samples.t), len(self._members)), np.nan)
-        relative = np.zeros_like(swing)
-        for k, (members, served, weights) in enumerate(
-            zip(self._members, self._served, self._weights, strict=True)
-        ):
-            if len(members):
-                theirs = swing[:, members]
-                frequency[:, k] = samples.speed[:, members] @ weights * self._grid.hertz
-                spread[:, k] = theirs.max(axis=1) - theirs.min(axis=1)
-                relative[:, members] = theirs - (theirs @ weights)[:, None]
+        frequency, spread, relative = self._motion(samples.t, swing, samples.speed)
+        low, high = np.full((2, len(samples.t), len(self._members)), np.nan)
+        for k, served in enumerate(self._served):
             if len(served):
                 voltage = samples.voltage[:, served]
                 low[:, k], high[:, k] = voltage.min(axis=1), voltage.max(axis=1)
         self._parts.append((samples.t, frequency, spread, low, high, swing, samples.speed))
-        judged = frequency[samples.t >= self._start]
-        self.slipped |= bool((spread > self._criteria.angle_limit).any())
+        return frequency, spread, relative
+
+    def _motion(self, t: Array, swing: Array, speed: Array) -> tuple[Array, Array, Array]:
+        """The centre of inertia is ``sum(H w) / sum(H)`` over an island's machines."""
+        frequency, spread = np.full((2, len(t), len(self._members)), np.nan)
+        relative = np.zeros_like(swing)
+        for k, (members, weights) in enumerate(zip(self._members, self._weights, strict=True)):
+            if len(members):
+                theirs = swing[:, members]
+                frequency[:, k] = speed[:, members] @ weights * self._grid.hertz
+                spread[:, k] = theirs.max(axis=1) - theirs.min(axis=1)
+                relative[:, members] = theirs - (theirs @ weights)[:, None]
+        judged = frequency[t >= self._start]
+        self.slipped_at = t[(spread > self._criteria.angle_limit).any(axis=1)].min(initial=self.slipped_at)
         self.off_frequency |= bool(((judged < self._limits[0]) | (judged > self._limits[1])).any())
         return frequency, spread, relative
 

@@ -1,6 +1,7 @@
 """Protection as criteria: which unit or line would have tripped, and when. Nothing is tripped."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,8 +11,8 @@ from ...domain.grid import Grid
 from ...domain.names import relayed_lines
 from ...domain.settings import Criteria
 from ...domain.types import Array
+from ...protection.timers import DefiniteTime
 from ...simulation.simulation import Samples
-from ..timers import DefiniteTime
 from ..verdict import Violation
 
 
@@ -74,6 +75,16 @@ class _Element:
                 island, self.criterion, t, value, float(self._limit[column]), where
             )
 
+    def go_on_from(self, earlier: "_Element") -> None:
+        since = dict(zip(earlier._keys(), earlier.timers.since, strict=True))
+        self.timers = replace(self.timers, since=np.array([since.get(key, np.inf) for key in self._keys()]))
+        t, values, blind = earlier._last
+        self._last = t, values[[earlier._names.index(name) for name in self._names]], blind
+        self.trips, self.nearest = earlier.trips, earlier.nearest
+
+    def _keys(self) -> list[tuple[str, float]]:
+        return [(self._names[device], limit) for device, limit in zip(self._device, self._limit, strict=True)]
+
     def timing(self) -> str | None:
         running = np.flatnonzero(self.timers.running)
         return (
@@ -85,8 +96,19 @@ class RideThroughMonitor:
     """Watches what is in service in `grid`, the state after every action."""
 
     def __init__(self, grid: Grid, criteria: Criteria, events: Sequence[Event]) -> None:
-        self._grid = grid
+        self._criteria = criteria
         self._faults = [(e.t, e.clear or np.inf) for e in events if isinstance(e, Fault)]
+        self._watch(grid)
+
+    def regroup(self, grid: Grid) -> None:
+        """Relays have made `grid` of the monitor's. The timers of what is still in service run on."""
+        before = [*self._elements, *self._after_faults]
+        self._watch(grid)
+        for element, earlier in zip([*self._elements, *self._after_faults], before, strict=True):
+            element.go_on_from(earlier)
+
+    def _watch(self, grid: Grid) -> None:
+        self._grid, criteria = grid, self._criteria
         curves = {
             name: points(name, getattr(criteria, name), grid.hertz)
             for name in ("unit_voltage", "unit_frequency", "voltage_recovery")

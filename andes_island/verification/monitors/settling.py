@@ -12,6 +12,7 @@ SPAN = 60.0  # slow failures are hard to foresee, so all but a motionless grid a
 BOUND = 180.0  # what is still undecided then is inconclusive
 STRIDE = 10.0  # between two looks
 TIMER_BOUND = 3600.0  # as BOUND, for a grid that waits for a relay's timer
+LONG_STRIDE = 40  # long steps between two looks
 
 _MOTIONLESS = 0.05, 1e-3, 1e-4  # degrees, Hz and pu, over a quarter of the run
 _SHORTEST_LOOK = 8.0  # s, from which a grid may count as motionless
@@ -24,14 +25,14 @@ _MOST_TURN, _LONGEST_STEP = 0.8, 1.0  # rad in one step, and s
 class Settling:
     """Compares the last three quarters of the time since `start`."""
 
-    def __init__(self, grid: Grid, criteria: Criteria, start: float) -> None:
+    def __init__(self, grid: Grid, criteria: Criteria, start: float, now: float = 0.0) -> None:
         self._grid, self._start = grid, start
         islands, (_, _, low, high) = grid.island_count, criteria.frequency_limits(grid.hertz)
         lowest, highest = voltage_limits(grid, criteria)
         self._low = np.r_[np.full(islands, low), np.full(islands, -np.inf), lowest]
         self._high = np.r_[np.full(islands, high), np.full(islands, criteria.angle_limit), highest]
         self._parts: list[tuple[float, float, Array, Array, Array]] = []
-        self._t = 0.0
+        self._t = now
 
     def feed(self, t: Array, frequency: Array, spread: Array, voltage: Array, swing: Array) -> None:
         """`swing` is each machine's from its island's centre of inertia."""
@@ -42,7 +43,7 @@ class Settling:
 
     def doubt(self) -> str | None:
         """Why the run must go on, if it must."""
-        elapsed = self._t - self._start
+        elapsed = max(self._t - self._start, 1e-9)
         quarters = [
             [p for p in self._parts if k < 4 * (p[0] - self._start) / elapsed <= k + 1] for k in (1, 2, 3)
         ]

@@ -1,0 +1,95 @@
+"""A relay element: conditions on signals, a timer, and what it trips. Each column is one relay."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..domain.action_set import ActionSet
+from ..domain.grid import Grid
+from ..domain.types import Array
+from .signals import Signal, Signals
+from .timers import NONE, DefiniteTime, InverseTime, Operations
+
+Timers = DefiniteTime | InverseTime
+ABOVE, BELOW = 1, -1
+
+
+class Condition(NamedTuple):
+    """For each column: the signal's column `source` lies beyond `limit`, on the `side` ABOVE or BELOW."""
+
+    signal: Signal
+    source: Array
+    side: Array | int
+    limit: Array
+
+    def may_hold(self, signals: Signals) -> Array:
+        """Whether it does at any sample. This is all the work that a quiet grid costs."""
+        values = signals.of(self.signal)
+        if np.isscalar(self.side):
+            extreme = (values.max(axis=0) if self.side == ABOVE else values.min(axis=0))[self.source]
+        else:
+            extreme = np.where(
+                self.side == ABOVE, values.max(axis=0)[self.source], values.min(axis=0)[self.source]
+            )
+        return self.side * (extreme - self.limit) > 0
+
+    def margin(self, signals: Signals, columns: Array) -> Array:
+        side = np.broadcast_to(self.side, self.limit.shape)[columns]
+        return side * (signals.of(self.signal)[:, self.source[columns]] - self.limit[columns])
+
+
+@dataclass(frozen=True, eq=False)
+class Element:
+    """A column picks up while all its `conditions` hold."""
+
+    relay: str
+    conditions: Sequence[Condition]
+    timers: Timers  # at rest
+    breaker: Array  # s
+    # The kind of device that each column protects, as a `Grid` calls it, and which. A relay is idle once its
+    # device is out of service or dead.
+    kind: str
+    device: Array
+    trips: Callable[[int], ActionSet]  # of a column. Loads are shed by shares of their first values.
+    rests_in_faults: bool = False
+    # The time that is added for a quantity that drifts beyond its limit, rather than jumping there.
+    swing_delay: Array | None = None
+    from_record: bool = False
+
+    def name(self, grid: Grid, column: int) -> str:
+        return getattr(grid, self.kind).name[self.device[column]]
+
+    def in_service(self, grid: Grid) -> Array:
+        devices = getattr(grid, self.kind)
+        bus = devices.bus1 if self.kind == "branches" else devices.bus
+        return (devices.online & (grid.islands[bus] >= 0))[self.device]
+
+    def margin(self, signals: Signals, columns: Array) -> Array:
+        return np.min([condition.margin(signals, columns) for condition in self.conditions], axis=0)
+
+    def after(
+        self, timers: Timers, armed: Array, signals: Signals, faulted: bool
+    ) -> tuple[Timers, Operations]:
+        if faulted and self.rests_in_faults:
+            return self.timers, NONE
+        columns = np.flatnonzero((self.conditions[0].may_hold(signals) | timers.charged) & armed)
+        if not len(columns):
+            return self.timers, NONE
+        margin = self.margin(signals, columns)
+        if self.swing_delay is not None and isinstance(timers, DefiniteTime):
+            timers = self._with_swing_delay(timers, columns, jumped=(margin[1] > 0) & signals.switched)
+        return timers.after(signals.t, margin, columns)[:2]
+
+    def _with_swing_delay(self, timers: DefiniteTime, columns: Array, jumped: Array) -> DefiniteTime:
+        assert self.swing_delay is not None and isinstance(self.timers, DefiniteTime)
+        seconds = self.timers.seconds + self.swing_delay
+        seconds[columns[jumped]] = self.timers.seconds[columns[jumped]]
+        return replace(timers, seconds=np.where(timers.running, timers.seconds, seconds))
+
+
+def tripping(kind: str, device: Array) -> Callable[[int], ActionSet]:
+    """For columns that each trip their own device."""
+    field = {"branches": "open", "machines": "trip", "plants": "plants"}[kind]
+    return lambda column: ActionSet(**{field: frozenset([int(device[column])])})  # type: ignore[arg-type]

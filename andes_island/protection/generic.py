@@ -1,0 +1,300 @@
+"""The relays of the setting `protection`, placed on a grid."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..domain.action_set import ActionSet
+from ..domain.curves import checked_points
+from ..domain.grid import Grid, loading_of
+from ..domain.names import Names, canonical, suggest
+from ..domain.protection import RELAYS, Overload, Protection, Relay, Selection
+from ..domain.types import Array
+from ..errors import ErrorCollector, InputError
+from . import signals
+from .elements import ABOVE, BELOW, Condition, Element, tripping
+from .signals import BranchEnds, Signal, Signals
+from .timers import DefiniteTime, InverseTime
+
+_R = TypeVar("_R", bound=Relay)
+# PRC-023 keeps a relay from acting on a load of 150% of the rating, at 0.85 pu, within 30 degrees.
+_BLINDER_CURRENT, _BLINDER_VOLTAGE, _BLINDER_ANGLE = 1.5, 0.85, np.radians(30)
+_NO_INVERTERS = ("PQ", "DCTERM", "CSVGN1", "VSCShunt")
+
+
+def generic_elements(grid: Grid, protection: Protection) -> list[Element]:
+    """Raises `InputError` for every name or limit in `protection` that does not fit."""
+    placing, problems, elements = _Placing(grid, protection), ErrorCollector(), list[Element]()
+    for name in RELAYS:
+        with problems.at(f"protection, {name}"):
+            elements += [element for element in getattr(placing, name)() if len(element.device)]
+    problems.raise_any()
+    return elements
+
+
+def overload_pickups(grid: Grid, protection: Protection) -> Array:
+    """For each branch, in MVA at 1 pu. It is infinite where there is no relay, or one that is left out."""
+    device, relays = _Placing(grid, protection).overload_settings()
+    pickup = np.full(len(grid.branches), np.inf)
+    pickup[device] = _values(relays, "pickup") * grid.branches.rating[device]
+    return np.where(loading_of(grid, grid.buses.voltage) * grid.branches.rating < pickup, pickup, np.inf)
+
+
+def high_sides(grid: Grid) -> Array:
+    """For each machine, the bus beyond its step-up transformer, or its own if it has none."""
+    lines, kv = grid.branches, grid.buses.kv
+    found = grid.machines.bus.copy()
+    for i, bus in enumerate(grid.machines.bus.tolist()):
+        attached = np.flatnonzero(lines.online & ((lines.bus1 == bus) | (lines.bus2 == bus)))
+        far = lines.bus1[attached] + lines.bus2[attached] - bus
+        stepping_up = lines.transformer[attached] & (kv[far] >= kv[bus])
+        if stepping_up.any() and (stepping_up | (kv[far] < kv[bus])).all():
+            found[i] = far[stepping_up][kv[far[stepping_up]].argmax()]
+    return found
+
+
+def _values(relays: Sequence[Relay], name: str) -> Array:
+    return np.array([getattr(relay, name) for relay in relays], float)
+
+
+class _Placing:
+    def __init__(self, grid: Grid, protection: Protection) -> None:
+        self._grid, self._protection, self._names = grid, protection, Names(grid)
+        self._high_side = high_sides(grid)
+        self._synchronous = ~grid.machines.inverter & grid.machines.online
+
+    def _settings(self, relay: _R, kind: str, candidates: Array) -> tuple[Array, list[_R]]:
+        """Those of the masked devices that have the relay, and its settings at each."""
+        exceptions = relay.exceptions()
+        selected = [self._selected(selection, kind) for selection, _ in exceptions]
+        known: dict[tuple[bool, ...], _R] = {}
+        devices, relays = [], []
+        for i in np.flatnonzero(candidates).tolist():
+            if (key := tuple(mask[i] for mask in selected)) not in known:
+                applying = [changes for (_, changes), applies in zip(exceptions, key, strict=True) if applies]
+                known[key] = relay.changed({name: value for each in applying for name, value in each.items()})
+            if known[key].enabled:
+                devices.append(i)
+                relays.append(known[key])
+        return np.array(devices, int), relays
+
+    def _selected(self, selection: Selection, kind: str) -> Array:
+        """A branch goes by its higher voltage, and lies in the areas of both its ends."""
+        grid, devices = self._grid, getattr(self._grid, kind)
+        buses = np.array([devices.bus1, devices.bus2] if kind == "branches" else [devices.bus])
+        areas = np.array([canonical(area) for area in grid.buses.area])
+        for area in selection.area:
+            if canonical(area) not in areas:
+                raise InputError(
+                    f"The case has no area {area}. {suggest(area, set(areas) - {'none'})}".strip()
+                )
+        kv = grid.buses.kv[buses].max(axis=0, initial=0)
+        chosen = (kv >= selection.min_kv) & (kv <= selection.max_kv)
+        if selection.area:
+            chosen &= np.isin(areas[buses], [canonical(area) for area in selection.area]).any(axis=0)
+        if selection.devices:
+            find: dict[str, Callable[[str], list[int]]] = {
+                "branches": self._names.lines,
+                "machines": lambda name: self._names.any_units(name)[0],
+                "plants": lambda name: self._names.any_units(name)[1],
+                "loads": self._names.any_loads,
+            }
+            chosen &= np.isin(
+                np.arange(len(devices)), [i for name in selection.devices for i in find[kind](name)]
+            )
+        return chosen
+
+    def overload_settings(self) -> tuple[Array, list[Overload]]:
+        lines = self._grid.branches
+        return self._settings(
+            self._protection.overload, "branches", lines.online & lines.switchable & (lines.rating > 0)
+        )
+
+    def overload(self) -> Iterator[Element]:
+        grid, lines, (device, relays) = self._grid, self._grid.branches, self.overload_settings()
+        count, pickup = len(device), _values(relays, "pickup") * lines.rating[device] / grid.base_mva
+        ends = BranchEnds(grid, np.tile(device, 2), np.repeat([0, 1], count))
+
+        def multiple(measured: Signals) -> Array:
+            current = np.abs(ends.current(measured))
+            return np.maximum(current[:, :count], current[:, count:]) / pickup
+
+        condition = Condition(multiple, np.arange(count), ABOVE, np.ones(count))
+        timers, breaker = InverseTime.at_rest(_values(relays, "integral")), _values(relays, "breaker")
+        yield Element(
+            "overload", [condition], timers, breaker, "branches", device, tripping("branches", device)
+        )
+
+    def distance(self) -> Iterator[Element]:
+        """An impedance ``1 / Y`` lies in the mho circle of diameter ``k Z`` if ``Re(Z Y) > 1 / k``."""
+        grid, lines = self._grid, self._grid.branches
+        is_line = lines.online & lines.switchable & ~lines.transformer
+        device, relays = self._settings(self._protection.distance, "branches", is_line)
+        high = np.flatnonzero(grid.buses.kv[lines.bus1[device]] >= _values(relays, "from_kv"))
+        device, relays = np.tile(device[high], 2), [relays[k] for k in high] * 2
+        ends = BranchEnds(grid, device, np.repeat([0, 1], len(high)))
+        impedance = np.zeros(len(lines), complex)
+        impedance[is_line] = -1 / lines.admittance[is_line, 0, 1]
+        own, beyond = impedance[device], _longest_next(grid, np.abs(impedance), device, ends.far)
+        reaches = [
+            _values(relays, "zone1"),
+            _values(relays, "zone2"),
+            1 + _values(relays, "zone3") * beyond / abs(own),
+        ]
+        load = (
+            _values(relays, "blinder")
+            * _BLINDER_CURRENT
+            * lines.rating[device]
+            / grid.base_mva
+            / _BLINDER_VOLTAGE
+        )
+        lowest, line = 1 / np.maximum(np.max(reaches, axis=0, initial=0), 1e-9), own.astype(np.complex64)
+
+        def depth(measured: Signals) -> Array:
+            seen = ends.admittance(measured)
+            found = (seen * line).real
+            near = np.flatnonzero(found.max(axis=0) > lowest)
+            size = np.abs(seen[:, near])
+            found[:, near] *= (size >= load[near]) | (
+                np.abs(seen[:, near].real) < size * np.cos(_BLINDER_ANGLE)
+            )
+            return found
+
+        source, limit = np.tile(np.arange(len(device)), 3), 1 / np.maximum(np.concatenate(reaches), 1e-9)
+        swing_delay = (_values(relays, "swing_blocking") * _values(relays, "unblock"))[source]
+        yield Element(
+            "distance",
+            [Condition(depth, source, ABOVE, limit)],
+            DefiniteTime.at_rest(_values(relays, "times").T.ravel()),
+            _values(relays, "breaker")[source],
+            "branches",
+            device[source],
+            tripping("branches", device[source]),
+            self._protection.block_during_faults,
+            swing_delay if swing_delay.any() else None,
+        )
+
+    def out_of_step(self) -> Iterator[Element]:
+        device, relays = self._settings(self._protection.out_of_step, "machines", self._synchronous)
+        own, high = self._grid.machines.bus[device], self._high_side[device]
+
+        def apart(measured: Signals) -> Array:
+            island = measured.grid.islands
+            bus = np.where(island[high] == island[own], high, own)
+            return np.degrees(np.abs(measured.angle[:, device] - measured.phase[:, bus] - turns))
+
+        # A machine starts within half a turn of its bus, whatever whole turns the stored angles hold.
+        turns = (
+            -2
+            * np.pi
+            * np.round((self._grid.buses.angle[high] - np.angle(self._grid.buses.voltage[own])) / (2 * np.pi))
+        )
+        condition = Condition(apart, np.arange(len(device)), ABOVE, _values(relays, "angle"))
+        timers, breaker = DefiniteTime.at_rest(_values(relays, "seconds")), _values(relays, "breaker")
+        yield Element(
+            "out_of_step", [condition], timers, breaker, "machines", device, tripping("machines", device)
+        )
+
+    def _curve(
+        self,
+        relay: str,
+        kind: str,
+        device: Array,
+        relays: Sequence[Any],
+        key: str,
+        signal: Signal,
+        source: Array,
+    ) -> Element:
+        """A column for each point of each device's curve `key`."""
+        grid, of_voltage = self._grid, signal is signals.voltage
+        setting, normal = ("unit_voltage", 1) if of_voltage else ("unit_frequency", grid.hertz)
+        curves = {
+            id(each): checked_points(setting, getattr(each, key), grid.hertz)
+            for each in {id(r): r for r in relays}.values()
+        }
+        rows = [(k, *point) for k, each in enumerate(relays) for point in curves[id(each)]]
+        place, limit, seconds = np.reshape(rows, (-1, 3)).T
+        k = place.astype(int)
+        conditions = [Condition(signal, source[k], np.where(limit > normal, ABOVE, BELOW), limit)]
+        if signal is signals.frequency:
+            conditions.append(Condition(signals.voltage, source[k], ABOVE, _values(relays, "block_below")[k]))
+        timers, breaker = DefiniteTime.at_rest(seconds), _values(relays, "breaker")[k]
+        resting = of_voltage and self._protection.block_during_faults
+        return Element(
+            relay, conditions, timers, breaker, kind, device[k], tripping(kind, device[k]), resting
+        )
+
+    def unit_voltage(self) -> Iterator[Element]:
+        device, relays = self._settings(self._protection.unit_voltage, "machines", self._synchronous)
+        bus = np.where(
+            [relay.at == "terminal" for relay in relays],
+            self._grid.machines.bus[device],
+            self._high_side[device],
+        )
+        yield self._curve("unit_voltage", "machines", device, relays, "curve", signals.voltage, bus)
+
+    def unit_frequency(self) -> Iterator[Element]:
+        device, relays = self._settings(self._protection.unit_frequency, "machines", self._synchronous)
+        yield self._curve("unit_frequency", "machines", device, relays, "curve", signals.speed, device)
+
+    def inverter(self) -> Iterator[Element]:
+        machines, plants = self._grid.machines, self._grid.plants
+        following = plants.online & ~plants.static & ~plants.of_model(*_NO_INVERTERS)
+        for kind, candidates in (("machines", machines.online & machines.inverter), ("plants", following)):
+            device, relays = self._settings(self._protection.inverter, kind, candidates)
+            bus = getattr(self._grid, kind).bus[device]
+            yield self._curve("inverter", kind, device, relays, "voltage", signals.voltage, bus)
+            yield self._curve("inverter", kind, device, relays, "frequency", signals.frequency, bus)
+
+    def ufls(self) -> Iterator[Element]:
+        hertz = self._grid.hertz
+        device, relays = self._settings(self._protection.ufls, "loads", self._sheddable())
+        stages = {id(relay): relay.stages_at(hertz) for relay in {id(each): each for each in relays}.values()}
+        if any(not 0.85 * hertz < stage.limit < hertz for each in stages.values() for stage in each):
+            raise InputError(
+                f"Each stage must lie a little below this grid's nominal {hertz:g} Hz. Correct it."
+            )
+        yield self._shedding(
+            "ufls", signals.frequency, device, relays, [stages[id(relay)] for relay in relays]
+        )
+
+    def uvls(self) -> Iterator[Element]:
+        device, relays = self._settings(self._protection.uvls, "loads", self._sheddable())
+        yield self._shedding("uvls", signals.voltage, device, relays, [relay.stages for relay in relays])
+
+    def _sheddable(self) -> Array:
+        return (self._grid.load_mw > 0) & self._grid.loads.divisible
+
+    def _shedding(
+        self, relay: str, signal: Signal, device: Array, relays: Sequence[Relay], stages: Sequence[Any]
+    ) -> Element:
+        rows = [
+            (k, stage.limit, stage.seconds, stage.share) for k, each in enumerate(stages) for stage in each
+        ]
+        place, limit, seconds, share = np.reshape(rows, (-1, 4)).T
+        k = place.astype(int)
+        load, bus = device[k], self._grid.loads.bus[device[k]]
+        conditions = [Condition(signal, bus, BELOW, limit)]
+        if signal is signals.frequency:
+            conditions.append(Condition(signals.voltage, bus, ABOVE, _values(relays, "block_below")[k]))
+        return Element(
+            relay,
+            conditions,
+            DefiniteTime.at_rest(seconds),
+            _values(relays, "breaker")[k],
+            "loads",
+            load,
+            lambda column: ActionSet(shed={int(load[column]): float(share[column])}),
+            signal is signals.voltage and self._protection.block_during_faults,
+        )
+
+
+def _longest_next(grid: Grid, length: Array, branches: Array, far: Array) -> Array:
+    """The greatest `length` of another branch at the `far` bus of each of `branches`."""
+    lines, top = grid.branches, np.zeros((grid.size, 2))
+    owner = np.full(grid.size, -1)
+    for i in np.argsort(length, kind="stable").tolist():
+        for bus in (lines.bus1[i], lines.bus2[i]):
+            top[bus], owner[bus] = (length[i], top[bus, 0]), i
+    return np.where(owner[far] == branches, top[far, 1], top[far, 0])

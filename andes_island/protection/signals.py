@@ -1,0 +1,113 @@
+"""What relays measure over a stretch of time steps in which nothing is switched.
+
+A bus's frequency is the turn of its angle over the last three cycles. The jump that switching makes in the
+angle is left out, as a relay's filter would reject it.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..domain.grid import Grid
+from ..domain.types import Array
+from ..simulation.simulation import Samples
+
+FREQUENCY_WINDOW, ROCOF_WINDOW = 0.05, 0.1  # s
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """The last sample, and the buses' angles, without their jumps, as far back as a relay looks."""
+
+    last: Samples
+    t: Array
+    phase: Array
+
+    @classmethod
+    def at_rest(cls, start: Samples) -> "History":
+        return cls(start, np.array([start.t[0] - 1, start.t[0]]), start.phase[[0, 0]])
+
+
+class Signals:
+    """Each has a row for the last sample before `samples`, and then one for each of them."""
+
+    def __init__(self, grid: Grid, history: History, samples: Samples, switched: bool) -> None:
+        self.grid, self.switched, self._history = grid, switched, history
+        self.t, self.angle, self.speed, self.phase, self.voltage = (
+            np.concatenate([before, now]) for before, now in zip(history.last, samples, strict=True)
+        )
+        steady = samples.phase + (history.phase[-1] - self.phase[1 if switched else 0])
+        self._t, self._phase = np.concatenate([history.t, samples.t]), np.concatenate([history.phase, steady])
+        self._known: dict[Signal, Array] = {}
+
+    def history(self) -> History:
+        first = max(int(np.searchsorted(self._t, self.t[-1] - 2 * ROCOF_WINDOW)) - 1, 0)
+        last = Samples(self.t[-1:], self.angle[-1:], self.speed[-1:], self.phase[-1:], self.voltage[-1:])
+        return History(last, self._t[first:], self._phase[first:])
+
+    def of(self, signal: "Signal") -> Array:
+        if signal not in self._known:
+            self._known[signal] = signal(self)
+        return self._known[signal]
+
+    def phase_ago(self, seconds: float) -> Array:
+        if not seconds:
+            return self._phase[-len(self.t) :]
+        row, share = np.divmod(np.interp(self.t - seconds, self._t, np.arange(len(self._t))), 1)
+        before = self._phase[row.astype(int)]
+        return before + share[:, None] * (
+            self._phase[np.minimum(row.astype(int) + 1, len(self._t) - 1)] - before
+        )
+
+    @cached_property
+    def phasor(self) -> Array:
+        """Single precision is ample for a relay, and several times as fast."""
+        phase = (self.phase - self.phase[:, :1]).astype(np.float32)
+        phasor = np.empty(phase.shape, np.complex64)
+        phasor.real, phasor.imag = np.cos(phase), np.sin(phase)
+        return phasor * self.voltage.astype(np.float32)
+
+
+Signal = Callable[[Signals], Array]
+
+
+def voltage(signals: Signals) -> Array:
+    return signals.voltage
+
+
+def frequency(signals: Signals) -> Array:
+    turn = signals.phase_ago(0) - signals.phase_ago(FREQUENCY_WINDOW)
+    return signals.grid.hertz + turn / (2 * np.pi * FREQUENCY_WINDOW)
+
+
+def rocof(signals: Signals) -> Array:
+    """Hz/s."""
+    now, before, earlier = (signals.phase_ago(k * ROCOF_WINDOW) for k in range(3))
+    return (now - 2 * before + earlier) / (2 * np.pi * ROCOF_WINDOW**2)
+
+
+def speed(signals: Signals) -> Array:
+    """Of each machine, in Hz."""
+    return signals.speed * signals.grid.hertz
+
+
+class BranchEnds:
+    """The ends of `branches`: the first where `side` is 0, and the second where it is 1."""
+
+    def __init__(self, grid: Grid, branches: Array, side: Array) -> None:
+        lines = grid.branches
+        buses = np.array([lines.bus1, lines.bus2])
+        self.near, self.far = buses[side, branches], buses[1 - side, branches]
+        self._mutual = lines.admittance[branches, side, 1 - side].astype(np.complex64)
+        self._shunt = lines.admittance[branches, side].sum(axis=1).astype(np.complex64)
+
+    def current(self, signals: Signals) -> Array:
+        """Into the branch, in pu."""
+        near = signals.phasor[:, self.near]
+        return self._shunt * near + self._mutual * (signals.phasor[:, self.far] - near)
+
+    def admittance(self, signals: Signals) -> Array:
+        """``I / V``, the inverse of the impedance that a distance relay sees."""
+        return self.current(signals) / (signals.phasor[:, self.near] + np.float32(1e-9))

@@ -1,0 +1,54 @@
+"""The generic relay settings as a TOML file that a planner can edit."""
+
+import json
+import textwrap
+from collections.abc import Iterator
+
+from pydantic import BaseModel
+
+from ..domain.findings import Finding
+from ..domain.protection import RELAYS, Protection
+
+_EXCEPTIONS = """
+# Any table may be followed by exceptions, of which a later one wins. Each selects devices by min_kv, max_kv,
+# area or devices, and changes any of the table's keys for them:
+#
+# [[overload.where]]
+# min_kv = 345
+# pickup = 1.15
+#
+# [[ufls.where]]
+# devices = ["bus 39#1"]
+# enabled = false
+"""
+
+
+def dumps(hertz: float, case: str, findings: list[Finding]) -> str:
+    generic = Protection()
+    generic = generic.model_copy(
+        update={"ufls": generic.ufls.model_copy(update={"stages": generic.ufls.stages_at(hertz)})}
+    )
+    lines = _comment(f"Generic relay settings for {case}, at {hertz:g} Hz. Give this file to --protection.")
+    lines += [line for finding in findings for line in _comment(finding.text)]
+    lines += ["", *_keys(generic, skip=RELAYS)]
+    for name in RELAYS:
+        relay = getattr(generic, name)
+        lines += ["", *_comment(type(relay).__doc__ or ""), f"[{name}]", *_keys(relay, skip=("where",))]
+    return "\n".join(lines) + "\n" + _EXCEPTIONS
+
+
+def _comment(text: str) -> list[str]:
+    printable = "".join(letter if letter.isprintable() else " " for letter in text)
+    return [f"# {line}" for line in textwrap.wrap(printable, 108)]
+
+
+def _keys(table: BaseModel, skip: tuple[str, ...]) -> Iterator[str]:
+    for name, field in type(table).model_fields.items():
+        if name not in skip:
+            yield f"{name} = {json.dumps(_plain(getattr(table, name)))}  # {field.description}"
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, BaseModel):
+        return ":".join(f"{number:g}" for number in value.model_dump().values())
+    return [_plain(item) for item in value] if isinstance(value, tuple) else value
