@@ -70,7 +70,9 @@ def one(base, events):
 def results(base, contingencies):
     base.relays(PROTECTED)
     base.drift(PROTECTED)
-    return share_out([partial(one, base, events) for events in contingencies], process_count(None))
+    batches = [contingencies[k::40] for k in range(40)]
+    tasks = [partial(lambda batch: [one(base, events) for events in batch], batch) for batch in batches]
+    return [row for rows in share_out(tasks, process_count(None)) for row in rows]
 
 
 def score(name, rows):

@@ -10,7 +10,7 @@ import numpy as np
 from common import base_of, public_case, table, timed
 
 from andes_island import Result, design_scheme, run_study
-from andes_island.design.designer import Designer
+from andes_island.design.designer import design
 from andes_island.design.task_cache import TaskCache
 from andes_island.parallel.workers import Workers
 from andes_island.scheme import file as scheme_file
@@ -77,8 +77,8 @@ def single_stage(study, folder):
     """The best scheme of one stage, from the evidence that the design in `folder` has gathered."""
     content = read_study({**study, "design": {"max_stages": 1}})
     with closing(Workers(None, None, False)) as workers:
-        notebook = TaskCache(content, Folder(folder, shared_input(content)), workers)
-        return scheme_file.dumps(Designer(content, notebook.ask).design(), {})
+        cache = TaskCache(content, Folder(folder, shared_input(content)), workers)
+        return scheme_file.dumps(design(content, cache.ask).scheme(), {})
 
 
 def one_case(name, files, folder):

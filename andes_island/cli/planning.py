@@ -26,7 +26,7 @@ from .inputs import open_case, output_folder
 logger = logging.getLogger(__name__)
 
 # A fault at bus 14 that a slow backup protection clears, taking the line to bus 4 with it.
-_DEMO = {"case": "ieee39/ieee39_full.xlsx", "fault": ["14@0.1:0.4:0.002"], "trip": ["4-14@0.4"]}
+_DEMO = {"case": "ieee39_rated", "protection": "generic", "fault": ["14@0.1:0.4:0.002"], "trip": ["4-14@0.4"]}
 
 
 def demo(args: Namespace) -> int:

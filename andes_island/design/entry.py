@@ -22,7 +22,7 @@ from ..study.folder import Folder
 from ..study.runner import complete
 from ..study.tasks import shared_input
 from . import review
-from .designer import Designer
+from .designer import design
 from .task_cache import TaskCache
 
 logger = logging.getLogger(__name__)
@@ -63,15 +63,15 @@ def design_scheme(
     folder = Folder(path, shared_input(content))
     with folder.locked(), closing(workers):
         cache = TaskCache(content, folder, workers)
-        designer = Designer(content, cache.ask)
-        scheme = designer.design()
-        _write_scheme(path, scheme_file.dumps(scheme, review.remarks(designer, content.grid)))
+        draft = design(content, cache.ask)
+        scheme = draft.scheme()
+        _write_scheme(path, scheme_file.dumps(scheme, review.remarks(draft, content.grid)))
         tested = replace(content, scheme=scheme)
         results = Folder(path, shared_input(tested))
         table = complete(tested, results, workers, "contingencies.html")
-        table["held_out"] = table["name"].isin(designer.held_out)
+        table["held_out"] = table["name"].isin(draft.held_out)
         write_csv(path / "summary.csv", table)
-        write_scheme_report(path / "report.html", review.gather(tested, designer, table, results, cache.ask))
+        write_scheme_report(path / "report.html", review.gather(tested, draft, table, results, cache.ask))
     return table
 
 

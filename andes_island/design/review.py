@@ -14,14 +14,15 @@ from ..scheme.measurements import pickup_samples
 from ..study.file import Study
 from ..study.folder import Folder
 from . import triggers
-from .designer import PICKUP, Designer, Fault, TaskRunner, task
+from .designer import Draft
+from .survey import PICKUP, Surveyed, TaskRunner, task
 
 
-def remarks(designer: Designer, grid: Grid) -> dict[str, str]:
+def remarks(draft: Draft, grid: Grid) -> dict[str, str]:
     """Each stage's actions in words, by its name."""
     found = {}
-    for number, (_, k) in enumerate(designer.stages, 1):
-        plan = Plan(tuple(designer.sets[k].actions(grid, 0)))
+    for number, (_, k) in enumerate(draft.stages, 1):
+        plan = Plan(tuple(draft.sets[k].actions(grid, 0)))
         words = {
             "Opens": ["-".join(map(str, a.buses)) for a in plan.actions if a.kind == "open_line"],
             "Trips": [f"{a.mw:.0f} MW at bus {a.buses[0]}" for a in plan.actions if a.kind == "trip_unit"],
@@ -31,14 +32,14 @@ def remarks(designer: Designer, grid: Grid) -> dict[str, str]:
     return found
 
 
-def gather(study: Study, designer: Designer, table: pd.DataFrame, results: Folder, ask: TaskRunner) -> Row:
+def gather(study: Study, draft: Draft, table: pd.DataFrame, results: Folder, ask: TaskRunner) -> Row:
     assert study.scheme
     by_name, grid = {contingency.name: contingency for contingency in study.contingencies}, study.grid
-    surveyed = designer.survey([contingency.events for contingency in study.contingencies])
-    words, stages, mishaps = remarks(designer, grid), [], []
-    for stage, (trigger, k) in zip(study.scheme.stage, designer.stages, strict=True):
+    surveyed = draft.survey.simulate([contingency.events for contingency in study.contingencies])
+    words, stages, mishaps = remarks(draft, grid), [], []
+    for stage, (trigger, k) in zip(study.scheme.stage, draft.stages, strict=True):
         actions, fired = (
-            designer.sets[k],
+            draft.sets[k],
             table[[stage.name in names.split(", ") for names in table["stages_fired"]]],
         )
         rescued, after = fired["name"][fired["outcome"] == "rescued"].tolist(), actions.applied_to(grid)
@@ -46,11 +47,11 @@ def gather(study: Study, designer: Designer, table: pd.DataFrame, results: Folde
             {
                 "name": stage.name,
                 "trigger": str(stage.when[0]),
-                "threshold": None if stage.when[0].line else float(designer.triggers.threshold[trigger]),
+                "threshold": None if stage.when[0].line else float(draft.triggers.threshold[trigger]),
                 "actions": words[stage.name],
                 "rescued": rescued,
                 "failed": fired["name"][fired["verdict"] != "stable"].tolist(),
-                **_swings(designer, trigger, surveyed),
+                **_swings(draft, trigger, surveyed),
                 "islands": [
                     {"buses": [grid.buses.idx[i] for i in np.flatnonzero(after.islands == n)]}
                     for n in range(after.island_count)
@@ -83,7 +84,7 @@ def gather(study: Study, designer: Designer, table: pd.DataFrame, results: Folde
         "scheme": study.scheme.model_dump(mode="json"),
         "stages": stages,
         "table": table,
-        "coverage": designer.coverage,
+        "coverage": draft.coverage,
         "mishaps": [
             {
                 "stage": name,
@@ -96,14 +97,14 @@ def gather(study: Study, designer: Designer, table: pd.DataFrame, results: Folde
     }
 
 
-def _swings(designer: Designer, trigger: int, faults: list[Fault]) -> Row:
+def _swings(draft: Draft, trigger: int, faults: list[Surveyed]) -> Row:
     """The highest value that the trigger's quantity sustains in each fault, with no action."""
-    found, samples = designer.triggers, pickup_samples(PICKUP, designer.blank.rate)
+    found, samples = draft.triggers, pickup_samples(PICKUP, draft.survey.blank.rate)
     pair = found.first[[trigger]], found.second[[trigger]]
     highest = [float(triggers.peaks(f.phasors, *pair, found.lead[trigger], samples)[-1, 0]) for f in faults]
     return {
         "stable_swings": [value for value, fault in zip(highest, faults, strict=True) if fault.stable],
-        "unstable_swings": [value for value, fault in zip(highest, faults, strict=True) if fault.parted],
+        "unstable_swings": [value for value, fault in zip(highest, faults, strict=True) if fault.separated],
     }
 
 

@@ -154,6 +154,10 @@ def run(
         outcome.notes.append(
             f"The search {cause} after {len(search.attempts)} plan(s). A better one may exist."
         )
+    if not (always_split or best.run.verdict) and no_action.verdict:
+        outcome.origin = "no action"
+        outcome.notes.append(f"No plan comes to rest, of {len(search.attempts)} tried. Doing nothing does.")
+        return conclude(outcome, prover, no_action, processes)
     if not best.run.verdict and len(search.attempts) > 1:
         outcome.notes.append(f"No split holds, of {len(search.attempts)} plans tried. This one came closest.")
         outcome.notes.append(_obstacles(search.attempts))

@@ -26,18 +26,34 @@ class Condition(NamedTuple):
 
     def may_hold(self, signals: Signals) -> Array:
         """Whether it does at any sample. This is all the work that a quiet grid costs."""
-        values = signals.of(self.signal)
-        if np.isscalar(self.side):
-            extreme = (values.max(axis=0) if self.side == ABOVE else values.min(axis=0))[self.source]
-        else:
-            extreme = np.where(
-                self.side == ABOVE, values.max(axis=0)[self.source], values.min(axis=0)[self.source]
-            )
-        return self.side * (extreme - self.limit) > 0
+        found = np.zeros(len(self.source), bool)
+        for side, extreme in ((ABOVE, signals.highest), (BELOW, signals.lowest)):
+            if np.any(chosen := self.side == side):
+                found |= chosen & (side * (extreme(self.signal)[self.source] - self.limit) > 0)
+        return found
 
     def margin(self, signals: Signals, columns: Array) -> Array:
         side = np.broadcast_to(self.side, self.limit.shape)[columns]
         return side * (signals.of(self.signal)[:, self.source[columns]] - self.limit[columns])
+
+
+class CostlyCondition(NamedTuple):
+    """As a `Condition` with the side ABOVE, for a signal that is worked out only where it may hold."""
+
+    signal: Callable[[Signals, Array], Array]  # for those sources
+    bound: Signal  # for each source, at least its highest value
+    source: Array
+    limit: Array
+
+    def may_hold(self, signals: Signals) -> Array:
+        doubtful, found = self.bound(signals)[self.source] > self.limit, np.zeros(len(self.source), bool)
+        if doubtful.any():
+            found[doubtful] = self.margin(signals, doubtful).max(axis=0) > 0
+        return found
+
+    def margin(self, signals: Signals, columns: Array) -> Array:
+        sources, place = np.unique(self.source[columns], return_inverse=True)
+        return self.signal(signals, sources)[:, place] - self.limit[columns]
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +61,7 @@ class Element:
     """A column picks up while all its `conditions` hold."""
 
     relay: str
-    conditions: Sequence[Condition]
+    conditions: Sequence[Condition | CostlyCondition]
     timers: Timers  # at rest
     breaker: Array  # s
     # The kind of device that each column protects, as a `Grid` calls it, and which. A relay is idle once its

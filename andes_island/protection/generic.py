@@ -13,7 +13,7 @@ from ..domain.protection import RELAYS, Overload, Protection, Relay, Selection
 from ..domain.types import Array
 from ..errors import ErrorCollector, InputError
 from . import signals
-from .elements import ABOVE, BELOW, Condition, Element, tripping
+from .elements import ABOVE, BELOW, Condition, CostlyCondition, Element, tripping
 from .signals import BranchEnds, Signal, Signals
 from .timers import DefiniteTime, InverseTime
 
@@ -116,11 +116,15 @@ class _Placing:
         count, pickup = len(device), _values(relays, "pickup") * lines.rating[device] / grid.base_mva
         ends = BranchEnds(grid, np.tile(device, 2), np.repeat([0, 1], count))
 
-        def multiple(measured: Signals) -> Array:
-            current = np.abs(ends.current(measured))
-            return np.maximum(current[:, :count], current[:, count:]) / pickup
+        def multiple(measured: Signals, k: Array) -> Array:
+            return (
+                np.maximum(abs(ends.current(measured, k)), abs(ends.current(measured, k + count))) / pickup[k]
+            )
 
-        condition = Condition(multiple, np.arange(count), ABOVE, np.ones(count))
+        def bound(measured: Signals) -> Array:
+            return ends.most_current(measured).reshape(2, -1).max(axis=0) / pickup
+
+        condition = CostlyCondition(multiple, bound, np.arange(count), np.ones(count))
         timers, breaker = InverseTime.at_rest(_values(relays, "integral")), _values(relays, "breaker")
         yield Element(
             "overload", [condition], timers, breaker, "branches", device, tripping("branches", device)
@@ -149,23 +153,22 @@ class _Placing:
             / grid.base_mva
             / _BLINDER_VOLTAGE
         )
-        lowest, line = 1 / np.maximum(np.max(reaches, axis=0, initial=0), 1e-9), own.astype(np.complex64)
 
-        def depth(measured: Signals) -> Array:
-            seen = ends.admittance(measured)
-            found = (seen * line).real
-            near = np.flatnonzero(found.max(axis=0) > lowest)
-            size = np.abs(seen[:, near])
-            found[:, near] *= (size >= load[near]) | (
-                np.abs(seen[:, near].real) < size * np.cos(_BLINDER_ANGLE)
+        def depth(measured: Signals, k: Array) -> Array:
+            seen = ends.admittance(measured, k)
+            blinded = (abs(seen) < load[k]) & (abs(seen.real) >= abs(seen) * np.cos(_BLINDER_ANGLE))
+            return (seen * own[k]).real * ~blinded
+
+        def bound(measured: Signals) -> Array:
+            return (
+                abs(own) * ends.most_current(measured) / (measured.lowest(signals.voltage)[ends.near] + 1e-12)
             )
-            return found
 
         source, limit = np.tile(np.arange(len(device)), 3), 1 / np.maximum(np.concatenate(reaches), 1e-9)
         swing_delay = (_values(relays, "swing_blocking") * _values(relays, "unblock"))[source]
         yield Element(
             "distance",
-            [Condition(depth, source, ABOVE, limit)],
+            [CostlyCondition(depth, bound, source, limit)],
             DefiniteTime.at_rest(_values(relays, "times").T.ravel()),
             _values(relays, "breaker")[source],
             "branches",

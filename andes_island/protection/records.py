@@ -81,7 +81,7 @@ def _distance(rows: Sequence[Row], ends: BranchEnds) -> tuple[list[Condition], T
 
     def depth(measured: Signals) -> Array:
         """By how much the impedance lies inside the zone, and on the operating side of its blinders."""
-        seen = 1 / (ends.admittance(measured).astype(complex) + 1e-9)
+        seen = 1 / (ends.admittance(measured) + 1e-9)
         in_circle = reach / 2 - np.abs(seen - centre)
         directed = np.minimum(reach - np.abs(seen), (seen / forward).real)
         inside = np.select([shape == _MHO, shape == _IMPEDANCE], [in_circle, directed], reach - seen.imag)

@@ -40,7 +40,7 @@ class Signals:
         )
         steady = samples.phase + (history.phase[-1] - self.phase[1 if switched else 0])
         self._t, self._phase = np.concatenate([history.t, samples.t]), np.concatenate([history.phase, steady])
-        self._known: dict[Signal, Array] = {}
+        self._known: dict[object, Array] = {}
 
     def history(self) -> History:
         first = max(int(np.searchsorted(self._t, self.t[-1] - 2 * ROCOF_WINDOW)) - 1, 0)
@@ -52,6 +52,17 @@ class Signals:
             self._known[signal] = signal(self)
         return self._known[signal]
 
+    def lowest(self, signal: "Signal") -> Array:
+        return self._extreme(signal, np.minimum)
+
+    def highest(self, signal: "Signal") -> Array:
+        return self._extreme(signal, np.maximum)
+
+    def _extreme(self, signal: "Signal", pick: np.ufunc) -> Array:
+        if (signal, pick) not in self._known:
+            self._known[signal, pick] = pick.reduce(self.of(signal))
+        return self._known[signal, pick]
+
     def phase_ago(self, seconds: float) -> Array:
         if not seconds:
             return self._phase[-len(self.t) :]
@@ -61,13 +72,18 @@ class Signals:
             self._phase[np.minimum(row.astype(int) + 1, len(self._t) - 1)] - before
         )
 
+    def phasor(self, buses: Array) -> Array:
+        return self.voltage[:, buses] * np.exp(1j * self.phase[:, buses])
+
     @cached_property
-    def phasor(self) -> Array:
-        """Single precision is ample for a relay, and several times as fast."""
-        phase = (self.phase - self.phase[:, :1]).astype(np.float32)
-        phasor = np.empty(phase.shape, np.complex64)
-        phasor.real, phasor.imag = np.cos(phase), np.sin(phase)
-        return phasor * self.voltage.astype(np.float32)
+    def envelope(self) -> tuple[Array, Array]:
+        """Each bus's last voltage, and how far from that it has been, seen turning with its island."""
+        island = self.grid.islands
+        first_bus = np.unique(island, return_index=True)[1][island + (island.min() < 0)]
+        turn = np.ptp(self.phase - self.phase[:, first_bus], axis=0)
+        highest = self.highest(voltage)
+        reach = highest - self.lowest(voltage) + highest * turn
+        return self.voltage[-1] * np.exp(1j * self.phase[-1]), reach
 
 
 Signal = Callable[[Signals], Array]
@@ -100,14 +116,22 @@ class BranchEnds:
         lines = grid.branches
         buses = np.array([lines.bus1, lines.bus2])
         self.near, self.far = buses[side, branches], buses[1 - side, branches]
-        self._mutual = lines.admittance[branches, side, 1 - side].astype(np.complex64)
-        self._shunt = lines.admittance[branches, side].sum(axis=1).astype(np.complex64)
+        self._own, self._mutual = (lines.admittance[branches, side, other] for other in (side, 1 - side))
 
-    def current(self, signals: Signals) -> Array:
+    def current(self, signals: Signals, ends: Array | slice = slice(None)) -> Array:
         """Into the branch, in pu."""
-        near = signals.phasor[:, self.near]
-        return self._shunt * near + self._mutual * (signals.phasor[:, self.far] - near)
+        return self._own[ends] * signals.phasor(self.near[ends]) + self._mutual[ends] * signals.phasor(
+            self.far[ends]
+        )
 
-    def admittance(self, signals: Signals) -> Array:
+    def admittance(self, signals: Signals, ends: Array | slice = slice(None)) -> Array:
         """``I / V``, the inverse of the impedance that a distance relay sees."""
-        return self.current(signals) / (signals.phasor[:, self.near] + np.float32(1e-9))
+        return self._own[ends] + self._mutual[ends] * signals.phasor(self.far[ends]) / (
+            signals.phasor(self.near[ends]) + 1e-12
+        )
+
+    def most_current(self, signals: Signals) -> Array:
+        """A bound on each current's size at any sample, which costs far less than the currents do."""
+        last, reach = signals.envelope
+        size = np.abs(self._own * last[self.near] + self._mutual * last[self.far])
+        return size + np.abs(self._own) * reach[self.near] + np.abs(self._mutual) * reach[self.far]

@@ -22,7 +22,7 @@ def loss_lines(data: Row) -> Iterator[tuple[str, str]]:
     if not alone or "load_lost_mw" not in alone:
         return
     if data["settings"].get("protection") or has_cascade(data):
-        ended = alone["verdict"] == "stable" or "is black" in alone["reason"]
+        ended = alone["followed_to_the_end"]
         amounts = _amounts(alone["load_lost_mw"], alone["generation_lost_mw"])
         yield "Lost with no action", amounts if ended else f"at least {amounts} ({alone['verdict']})"
         if "plan" in data["trajectories"]:

@@ -106,6 +106,7 @@ def _losses(timeline: Timeline, run: Run) -> Row:
         "load_lost_mw": plan.load_lost_mw,
         "generation_lost_mw": plan.generation_lost_mw,
         "lost_by_cause": by_cause,
+        "followed_to_the_end": run.finished or not run.grid.island_count,
         "islands": [
             [run.grid.buses.idx[i] for i in np.flatnonzero(run.grid.islands == k)]
             for k in range(run.grid.island_count)
@@ -148,7 +149,7 @@ def script(outcome: Outcome) -> Script:
 def _too_large(grid: Grid, opened: list[Action], islands: int) -> list[str]:
     """A network is nearly planar, so a sensible cut grows with the square root of its size."""
     mw, load = sum(action.mw for action in opened), grid.load_mw.sum()
-    if len(opened) <= max(_FEW_LINES, (grid.size * (islands - 1)) ** 0.5) and (
+    if len(opened) <= max(_FEW_LINES, (grid.size * max(islands - 1, 0)) ** 0.5) and (
         len(opened) <= _FEW_LINES or mw <= load / 2
     ):
         return []

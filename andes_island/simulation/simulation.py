@@ -16,6 +16,7 @@ from .assembly.initial_state import device_at
 from .assembly.model_roles import playing
 from .events.checkpoint import Checkpoint
 from .events.live_grid import LiveGrid
+from .events.resume import moment_of
 from .integrator.equations import TapedEquations
 from .integrator.newton import RobustTrapezoid
 from .integrator.stepper import FalseRootError, MethodStepper, Stepper
@@ -48,6 +49,7 @@ class Position:
     stops: tuple[float, ...]
     before_fault: Array
     memory: Array
+    state: Moment | None = None  # where it has moved on since the checkpoint
 
 
 class Simulation:
@@ -63,6 +65,8 @@ class Simulation:
         self._stops: list[float] = []
         self._before_fault, self._step = dae.y.copy(), 1 / 30
         self._memory, self._timing, self._failure = np.empty(0), np.empty(0, int), ""
+        self._checkpoint: Checkpoint | None = None
+        self._all_on_tape = False
         self._choose_stepper()
         self.origin = Position(live.origin, (), (), self._before_fault, self._memory.copy())
 
@@ -75,6 +79,7 @@ class Simulation:
         equations = TapedEquations(system, changing)
         equations.memory[: len(self._memory)] = self._memory
         self._memory, self._timing = equations.memory, equations.timing
+        self._all_on_tape = not equations.in_python.models
         if bindings.compiled():
             self._stepper = bindings.KernelStepper(system, equations, self._recorded)
         else:
@@ -114,10 +119,19 @@ class Simulation:
 
     def mark(self) -> Position:
         schedule = tuple(self._events), tuple(self._stops)
-        return Position(Checkpoint(self._system), *schedule, self._before_fault, self._memory.copy())
+        # Between two switchings, models on a tape change nothing but the state and the memory.
+        if self._checkpoint is None or not self._all_on_tape:
+            self._checkpoint = Checkpoint(self._system)
+        return Position(
+            self._checkpoint, *schedule, self._before_fault, self._memory.copy(), moment_of(self._system)
+        )
 
     def resume(self, position: Position, step: float = 1 / 30) -> None:
         position.checkpoint.restore()
+        if state := position.state:
+            dae = self._system.dae
+            dae.x[:], dae.y[:], dae.f[:] = state.x, state.y, state.f
+            dae.set_t(state.t)
         self._events, self._stops = list(position.events), list(position.stops)
         self._before_fault, self._step, self._memory[:] = position.before_fault, step, position.memory
         self._after_switching()
@@ -213,7 +227,7 @@ class Simulation:
     def _after_switching(self) -> None:
         if self._taped_for != len(self.live.switchgear.changing):
             self._choose_stepper()
-        self._failure = ""
+        self._failure, self._checkpoint = "", None
         self._stepper.restart(self._step)
 
 

@@ -112,10 +112,8 @@ class Verifier:
             simulation, moment = self._simulation, self.timeline.moment
             simulation.resume(simulation.origin, step)
             simulation.schedule([*self.timeline.events, *self.timeline.later])
-            cascade, samples = (
-                self._relays and Cascade(simulation, self._relays, step),
-                [simulation.present()],
-            )
+            cascade = Cascade(simulation, self._relays, step) if self._relays else None
+            samples = [simulation.present()]
 
             def run_to(until: float) -> None:
                 while simulation.t < until:

@@ -10,14 +10,16 @@ import pytest
 @pytest.mark.margins
 def test_demo(cli):
     status, out, _ = cli("demo", "-o", "out")
-    assert status == 0 and "STABLE" in out and "fails synchronism" in out
+    assert status == 0 and "STABLE" in out and "Lost with no action" in out
     assert {path.name for path in Path("out").iterdir()} == {
-        *("result.json", "islanded.json", "margins.png", "network.png", "trajectories.png", "report.html")
+        *("result.json", "islanded.json", "margins.png", "network.png", "trajectories.png", "report.html"),
+        "cascade.png",
     }
-    status, out, _ = cli("verify", "ieee39_full", "--plan", "out/result.json", "-n", "--json")
+    status, out, _ = cli("verify", "ieee39_rated", "--plan", "out/result.json", "-n", "--json")
     stored, again = json.loads(Path("out/result.json").read_text()), json.loads(out)
     assert status == 0 and all(stored[key] == again[key] for key in ("disturbance", "actions", "islands"))
-    assert cli("verify", "ieee39_full", "--plan", "out", "--delay", "0.6", "-n")[0] == 1
+    late = "--plan", "out", "--delay", "0.6", "--protection", "off", "-n"
+    assert cli("verify", "ieee39_full", *late)[0] == 1
 
 
 def test_plan_prints_only_json_and_has_no_verdict(cli):

@@ -51,7 +51,7 @@ def test_a_wrong_stage_that_wins_the_real_race_gets_a_slower_trigger():
     evidence = selection.CoverageTable(firing, np.array([[0.3, -np.inf], [-np.inf, 0.3]]), np.zeros(2))
     stages = selection.select(evidence, 2)
     assert sorted(stages) == [(0, 0), (2, 1)]
-    evidence.refute((0, 0), fault=1, fired=0.19, slipped=True)
+    evidence.record_failure((0, 0), fault=1, fired=0.19, slipped=True)
     assert sorted(selection.select(evidence, 2, stages)) == [(1, 0), (2, 1)]
 
 

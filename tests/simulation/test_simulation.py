@@ -185,7 +185,7 @@ def test_the_slower_paths_give_the_kernels_answer(base_of, monkeypatch, slower):
 )
 def test_inverters_delays_and_switched_shunts_are_taped(base_of, case):
     live = base_of(case).simulation("robust").live
-    assert not TapedEquations(live.system, live.switchgear.changing).called.models
+    assert not TapedEquations(live.system, live.switchgear.changing).in_python.models
 
 
 def test_a_step_that_collapses_names_its_device(raw, dyr):

@@ -10,7 +10,7 @@ import andes
 import pandas as pd
 from andes.utils.paths import cases_root
 
-from ...cases import matpower
+from ...cases import matpower, rated_39_bus
 from ...cases.case import Case, Entry
 from ...cases.psse import build, dynamics, dyr, raw, rawx
 from ...domain.findings import Finding
@@ -24,6 +24,7 @@ from .build import new_system
 from .capture import capture, config_of
 
 FORMATS = (".xlsx", ".json", ".raw", ".rawx", ".m")
+_RATED = Path(cases_root(), rated_39_bus.NAME)  # no file: it is made of the unrated one
 
 logger = logging.getLogger(__name__)
 
@@ -37,6 +38,8 @@ def locate(name: str | Path, folder: Path = Path()) -> Path:
             return path
     except (OSError, ValueError):
         raise InputError(f"{str(name)[:80]!r} is not a usable file name.") from None
+    if str(name) == rated_39_bus.NAME:
+        return _RATED
     root = Path(cases_root())
     shipped = [file for kind in (*FORMATS, ".dyr") for file in sorted(root.rglob(f"*{kind}"))]
     for file in shipped:
@@ -49,6 +52,8 @@ def locate(name: str | Path, folder: Path = Path()) -> Path:
 
 def load(path: Path, addfile: Path | None = None, options: Sequence[str] = ()) -> Case:
     """`options` are ANDES's ``Section.key=value``."""
+    if path == _RATED:
+        return rated_39_bus.with_ratings(load(locate(rated_39_bus.UNRATED, _RATED.parent), addfile, options))
     kind = path.suffix.lower()
     if kind not in FORMATS:
         cure = "Name the raw file, and this one with -a." if kind == ".dyr" else f"Use {', '.join(FORMATS)}."

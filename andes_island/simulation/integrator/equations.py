@@ -17,7 +17,7 @@ from ..tracing.tracer import JACOBIAN_BLOCKS, ModelTrace
 LOCK_ITERATION = 6
 # But not if the limit has leapt this far from the state, as a share of 1 + |x|: the state would be thrown
 # after it.
-LEAP = 0.1
+LIMIT_JUMP = 0.1
 MOVED = 1e-6  # by which a limiter must move its state for the equations to be evaluated again
 
 
@@ -76,7 +76,10 @@ class Equations:
         """``[f, g]`` and the states that limiters hold. Those are moved to their limits in `state`."""
         dae = self._system.dae
         self._evaluate(state, step)
-        if step.iteration and (np.abs(dae.x - state[: dae.n]) > LEAP * (1 + np.abs(state[: dae.n]))).any():
+        if (
+            step.iteration
+            and (np.abs(dae.x - state[: dae.n]) > LIMIT_JUMP * (1 + np.abs(state[: dae.n]))).any()
+        ):
             self._evaluate(state, step := replace(step, iteration=0))
         if np.abs(dae.x - state[: dae.n]).max(initial=0) > MOVED:
             # ANDES has worked out the other equations from the state before its limiter moved it.
@@ -139,7 +142,7 @@ def _sink(system: System) -> list[tuple[Array, Array, Array]]:
 
 
 class TapedEquations:
-    """The same equations from tapes. A model that cannot be taped is left to `called`.
+    """The same equations from tapes. A model that cannot be taped is left to `in_python`.
 
     Only the parameters whose ``id`` is in `changing` may change afterwards.
     """
@@ -151,11 +154,11 @@ class TapedEquations:
         for model in _simulated(system):
             with suppress(UntraceableError), np.errstate(all="ignore"):
                 traces[model] = ModelTrace(model, changing, memory)
-        self.called = Equations(system, [model for model in _simulated(system) if model not in traces])
+        self.in_python = Equations(system, [model for model in _simulated(system) if model not in traces])
         self.inputs = np.concatenate([np.zeros(size + 2), *memory.initial])
         self.memory = self.inputs[memory.first :]
         self.switching, self.timing = _joined(memory.switching), _joined(memory.timing)
-        self.remember = Tape(len(self.inputs), len(self.memory), memory.updates)
+        self.memory_tape = Tape(len(self.inputs), len(self.memory), memory.updates)
 
         limits = [limit for trace in traces.values() for limit in trace.limits]
         self.limited = _joined([rows for rows, _, _ in limits])
@@ -175,11 +178,11 @@ class TapedEquations:
         end = 0
         places = [np.arange(end, end := end + len(rows)) for rows, _, _ in triplets]
         self.jacobian_tape = Tape(len(self.inputs), end, list(zip(places, values, strict=True)))
-        self.rows = _joined([*(rows for rows, _, _ in triplets), self.called.rows]).astype(int)
-        self.columns = _joined([*(columns for _, columns, _ in triplets), self.called.columns]).astype(int)
+        self.rows = _joined([*(rows for rows, _, _ in triplets), self.in_python.rows]).astype(int)
+        self.columns = _joined([*(columns for _, columns, _ in triplets), self.in_python.columns]).astype(int)
 
     def read_parameters(self) -> None:
-        for part in (self.residual_tape, self.jacobian_tape, self.remember, self.called):
+        for part in (self.residual_tape, self.jacobian_tape, self.memory_tape, self.in_python):
             part.read_parameters()
 
     def _at(self, state: Array, step: Step) -> Array:
@@ -188,7 +191,7 @@ class TapedEquations:
 
     def residuals(self, state: Array, step: Step) -> tuple[Array, Array]:
         others, also_held = (
-            self.called.residuals(state, step) if self.called.models else (0, self.limited[:0])
+            self.in_python.residuals(state, step) if self.in_python.models else (0, self.limited[:0])
         )
         values, limited = self.residual_tape(self._at(state, step)), self.limited
         x = state[limited]
@@ -199,7 +202,7 @@ class TapedEquations:
         low = (x <= lower) & (rate <= 0) & (push <= constant * (lower - start))
         high = (x >= upper) & (rate >= 0) & (push >= constant * (upper - start))
         if step.iteration > LOCK_ITERATION:
-            reach = LEAP * (1 + np.abs(x))
+            reach = LIMIT_JUMP * (1 + np.abs(x))
             low, high = low | (self._low & (x - lower < reach)), high | (self._high & (upper - x < reach))
         self._low, self._high = low, high
         state[limited] = clamped = np.where(high, upper, np.where(low, lower, x))
@@ -211,14 +214,14 @@ class TapedEquations:
 
     def jacobian(self, state: Array) -> Array:
         self.inputs[: self.size] = state
-        return np.concatenate([self.jacobian_tape(self.inputs), self.called.jacobian(state)])
+        return np.concatenate([self.jacobian_tape(self.inputs), self.in_python.jacobian(state)])
 
     def accept(self, state: Array, step: Step) -> bool:
-        new, switching = self.remember(self._at(state, step)), self.switching
+        new, switching = self.memory_tape(self._at(state, step)), self.switching
         if (new[switching] != self.memory[switching]).any():
             self.memory[switching] = new[switching]
             return False
-        if not self.called.accept(state, step):
+        if not self.in_python.accept(state, step):
             return False
         self.memory[:] = new
         return True

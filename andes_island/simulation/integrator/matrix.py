@@ -1,4 +1,10 @@
-"""The Newton matrix of one trapezoidal step."""
+"""The Newton matrix of one trapezoidal step, for the unknowns ``[x, y]``:
+
+    [ T - h/2 df/dx    -h/2 df/dy ]
+    [ dg/dx             dg/dy     ]
+
+Its pattern never changes, so KLU orders it once. `newton` has the symbols.
+"""
 
 import numpy as np
 from kvxopt import klu, matrix, spmatrix
@@ -18,7 +24,7 @@ class Pattern:
         columns = np.r_[equations.columns, diagonal, self.magnitude, self.angle]
         entries, slots = np.unique(columns * size + rows, return_inverse=True)
         ends = np.cumsum([len(equations.rows), size, buses])
-        self.slots, self.diagonal, self.p_by_v, self.q_by_angle = np.split(slots, ends)
+        self.slots, self.diagonal, self.dp_dv, self.dq_dtheta = np.split(slots, ends)
         self.rows, self.columns = entries % size, entries // size
 
 
@@ -33,29 +39,34 @@ class IterationMatrix(Pattern):
         self._solution = np.asarray(self._right)[:, 0]
 
     def factorise(
-        self, jacobian: Array, h: float, state: Array, mismatch: Array, fixed: Array, polar: bool
+        self, jacobian: Array, h: float, state: Array, mismatch: Array, held: Array, polar: bool
     ) -> None:
+        """Raises `ArithmeticError` if the matrix is singular."""
         values: Array = np.bincount(self.slots, jacobian, minlength=len(self.rows))
         values[self._differential] *= -h / 2
         values[self.diagonal[: self._dae.n]] += self._dae.Tf
-        p, q, v = (
-            mismatch[self.angle] * (not polar),
-            mismatch[self.magnitude] * (not polar),
-            state[self.magnitude],
-        )
-        values[self.diagonal[self.angle]] += q
-        values[self.p_by_v] -= p / v
-        values[self.q_by_angle] -= p
-        values[self.diagonal[self.magnitude]] -= q / v
-        if len(fixed):
-            # The diagonal stays, so the row still serves when a limiter lets go.
-            diagonal = values[self.diagonal[fixed]]
-            is_fixed = np.zeros(len(state), bool)
-            is_fixed[fixed] = True
-            values[is_fixed[self.rows]] = 0
-            values[self.diagonal[fixed]] = np.where(diagonal == 0, 1.0, diagonal)
+        if not polar:
+            self._use_current_mismatch(
+                values, mismatch[self.angle], mismatch[self.magnitude], state[self.magnitude]
+            )
+        self._isolate(values, held)
         self._matrix.V = matrix(values)
         self._factors = klu.numeric(self._matrix, self._ordering)
+
+    def _use_current_mismatch(self, values: Array, p: Array, q: Array, v: Array) -> None:
+        """Adds the block that `newton` derives to each bus's own 2 x 2 block."""
+        values[self.diagonal[self.angle]] += q
+        values[self.dp_dv] -= p / v
+        values[self.dq_dtheta] -= p
+        values[self.diagonal[self.magnitude]] -= q / v
+
+    def _isolate(self, values: Array, held: Array) -> None:
+        """Of a held row only the diagonal stays, so that the row still serves when its limiter lets go."""
+        if len(held):
+            diagonal, is_held = values[self.diagonal[held]], np.zeros(len(self.diagonal), bool)
+            is_held[held] = True
+            values[is_held[self.rows]] = 0
+            values[self.diagonal[held]] = np.where(diagonal == 0, 1.0, diagonal)
 
     def solve(self, mismatch: Array) -> Array:
         self._solution[:] = mismatch

@@ -9,7 +9,7 @@ from ..assembly.workarounds import freeze_dead_buses
 
 SHORTEST_STEP = 2e-5  # s
 # A step that must be halved this often within this many seconds has collapsed.
-MOST_RETRIES, CRAWL_WINDOW = 150, 0.25
+MOST_RETRIES, COLLAPSE_WINDOW = 150, 0.25
 FALSE_ROOT_VOLTAGE = 1e-7  # pu
 
 
@@ -33,7 +33,7 @@ class MethodStepper:
     def __init__(self, system: System, method: Any, recorded: Array) -> None:
         self._system, self._recorded, self._method = system, recorded, method
         self._robust = hasattr(method, "worst")
-        self._h = self._longest = self._crawling_since = 0.0
+        self._h = self._longest = self._halving_since = 0.0
         self._retries = 0
 
     @property
@@ -44,7 +44,7 @@ class MethodStepper:
     def restart(self, step: float) -> None:
         system, tds = self._system, self._system.TDS
         self._h = self._longest = step
-        self._crawling_since, self._retries = float(system.dae.t), 0
+        self._halving_since, self._retries = float(system.dae.t), 0
         system.conn.invalidate()
         system.vars_to_models()
         tds.method, tds._last_switch_t, tds.last_converged = self._method, float(system.dae.t), False
@@ -72,8 +72,8 @@ class MethodStepper:
             if tds.itm_step():
                 self._h = min(2 * self._h, self._longest)
                 return True
-            if now > self._crawling_since + CRAWL_WINDOW:
-                self._crawling_since, self._retries = now, 0
+            if now > self._halving_since + COLLAPSE_WINDOW:
+                self._halving_since, self._retries = now, 0
             self._h, self._retries = tds.h / 2, self._retries + 1
             if self._h < SHORTEST_STEP or self._retries > MOST_RETRIES:
                 dae.set_t(now)

@@ -7,24 +7,26 @@ import os
 import platform
 import shlex
 import subprocess
-from collections.abc import Mapping
 from pathlib import Path
 
 from kvxopt import klu
 
 from ...models.code_cache import cache_folder
 from ...runtime.writing import replacing
+from .structures import HEADER
 
 logger = logging.getLogger(__name__)
 
 
-def libraries(constants: Mapping[str, object]) -> tuple[ctypes.CDLL, ctypes.CDLL] | None:
+def libraries() -> tuple[ctypes.CDLL, ctypes.CDLL] | None:
     """The kernel and KLU; None, with a word to the user, if this machine cannot give them."""
     if os.environ.get("ANDES_ISLAND_KERNEL") == "0":
         return None
     source = Path(__file__).with_name("kernel.c")
-    options = ["-O3", "-shared", "-fPIC", *(f"-D{name}={value}" for name, value in constants.items())]
-    key = hashlib.sha256(source.read_bytes() + repr((options, platform.machine())).encode()).hexdigest()
+    options = ["-O3", "-shared", "-fPIC"]
+    key = hashlib.sha256(
+        source.read_bytes() + HEADER.read_bytes() + repr((options, platform.machine())).encode()
+    ).hexdigest()
     path = cache_folder() / f"kernel-{key[:16]}.so"
     try:
         solver = ctypes.CDLL(klu.__file__)

@@ -1,40 +1,14 @@
-/* The robust trapezoidal method of newton.py, run on the tapes of equations.py. kernel.py fills the
-   structures in, owns all memory but KLU's, and defines the constants in capitals. */
+/* The trapezoidal method of ../integrator/newton.py, which derives it, run on tapes without Python. */
+#define _DEFAULT_SOURCE /* for M_PI */
+#include "kernel.h"
+
 #include <math.h>
-#include <stdint.h>
 #include <string.h>
 
-typedef int64_t Int;
-
-typedef struct {
-    Int input_size, output_size, height, call_count;
-    Int *calls;
-    int32_t *starts, *columns, *operands;
-    double *weights, *values;
-} Tape;
-
-enum { RESIDUALS, JACOBIAN, ACCEPT }; /* what is asked of the models that are on no tape */
-
-typedef struct {
-    Tape *residual_tape, *jacobian_tape, *remember;
-    Int states, size, buses, limited_count, switching_count, entry_count, recorded_count;
-    Int *limited, *switching, *recorded, *slots, *diagonal, *p_by_v, *q_by_angle, *starts, *rows;
-    char *frozen, *held, *side;
-    double *inputs, *x, *y, *f, *Tf, *start, *f0, *differences;
-    double *residuals, *others, *entries, *matrix, *change, *last_change, *remembered;
-    Int (*called)(Int what, Int iteration);
-    void *(*klu_analyze)(Int, Int *, Int *, void *);
-    void *(*klu_factor)(Int *, Int *, double *, void *, void *);
-    int (*klu_refactor)(Int *, Int *, double *, void *, void *, void *);
-    int (*klu_solve)(void *, void *, Int, Int, double *, void *);
-    int (*klu_free_numeric)(void **, void *);
-    int (*klu_free_symbolic)(void **, void *);
-    void *common, *ordering, *factors;
-    double tolerance, t, h, longest, factorised_for, spacing, crawling_since;
-    Int known, order, worst, repivot, retries, manner;
-} Kernel;
-
 #define EACH(i, count) for (Int i = 0; i < (count); i++)
+#define COPY(to, from, count) memcpy(to, from, (count) * sizeof *(to))
+
+/* ---- Tapes ---- */
 
 static void sum_rows(const Tape *tape, Int first, Int count, double *restrict out) {
     const int32_t *starts = tape->starts + first, *columns = tape->columns;
@@ -46,59 +20,62 @@ static void sum_rows(const Tape *tape, Int first, Int count, double *restrict ou
     }
 }
 
-static void play(const Tape *tape, const double *inputs, double *outputs) {
-    double *values = tape->values;
-    memcpy(values, inputs, tape->input_size * sizeof(double));
-    EACH(number, tape->call_count) {
-        const Int *call = tape->calls + 4 * number, count = call[1];
-        double *out = values + call[2];
-        if (call[0] == SUMS) {
-            sum_rows(tape, call[3], count, out);
-            continue;
-        }
-        const int32_t *places = tape->operands + call[3];
+static void operate(const Tape *tape, const Call *call) {
+    const Int count = call->count;
+    const int32_t *places = tape->operands + call->start;
+    double *values = tape->values, *out = values + call->result;
 #define A values[places[i]]
 #define B values[places[count + i]]
 #define C values[places[2 * count + i]]
-#define OPERATION(code, value) case code: EACH(i, count) out[i] = (value); break;
-        switch (call[0]) {
-            OPERATION(MULTIPLY, A * B)
-            OPERATION(DIVIDE, A / B)
-            OPERATION(POWER, pow(A, B))
-            OPERATION(HYPOT, hypot(A, B))
-            OPERATION(ARCTAN2, atan2(A, B))
-            OPERATION(MINIMUM, fmin(A, B))
-            OPERATION(MAXIMUM, fmax(A, B))
-            OPERATION(LESS, A < B)
-            OPERATION(LESS_EQUAL, A <= B)
-            OPERATION(GREATER, A > B)
-            OPERATION(GREATER_EQUAL, A >= B)
-            OPERATION(EQUAL, A == B)
-            OPERATION(NOT_EQUAL, A != B)
-            OPERATION(LOGICAL_AND, A && B)
-            OPERATION(LOGICAL_OR, A || B)
-            OPERATION(SIN, sin(A))
-            OPERATION(COS, cos(A))
-            OPERATION(TAN, tan(A))
-            OPERATION(ARCSIN, asin(A))
-            OPERATION(ARCCOS, acos(A))
-            OPERATION(ARCTAN, atan(A))
-            OPERATION(TANH, tanh(A))
-            OPERATION(EXP, exp(A))
-            OPERATION(LOG, log(A))
-            OPERATION(SQRT, sqrt(A))
-            OPERATION(ABSOLUTE, fabs(A))
-            OPERATION(SIGN, (A > 0) - (A < 0))
-            OPERATION(FLOOR, floor(A))
-            OPERATION(LOGICAL_NOT, !A)
-            OPERATION(CHOOSE, A ? B : C)
-        }
+#define CASE(operation, value) case operation: EACH(i, count) out[i] = (value); break;
+    switch (call->operation) {
+        CASE(MULTIPLY, A * B)
+        CASE(DIVIDE, A / B)
+        CASE(POWER, pow(A, B))
+        CASE(HYPOT, hypot(A, B))
+        CASE(ARCTAN2, atan2(A, B))
+        CASE(MINIMUM, fmin(A, B))
+        CASE(MAXIMUM, fmax(A, B))
+        CASE(LESS, A < B)
+        CASE(LESS_EQUAL, A <= B)
+        CASE(GREATER, A > B)
+        CASE(GREATER_EQUAL, A >= B)
+        CASE(EQUAL, A == B)
+        CASE(NOT_EQUAL, A != B)
+        CASE(LOGICAL_AND, A && B)
+        CASE(LOGICAL_OR, A || B)
+        CASE(SIN, sin(A))
+        CASE(COS, cos(A))
+        CASE(TAN, tan(A))
+        CASE(ARCSIN, asin(A))
+        CASE(ARCCOS, acos(A))
+        CASE(ARCTAN, atan(A))
+        CASE(TANH, tanh(A))
+        CASE(EXP, exp(A))
+        CASE(LOG, log(A))
+        CASE(SQRT, sqrt(A))
+        CASE(ABSOLUTE, fabs(A))
+        CASE(SIGN, (A > 0) - (A < 0))
+        CASE(FLOOR, floor(A))
+        CASE(LOGICAL_NOT, !A)
+        CASE(CHOOSE, A ? B : C)
+    }
+}
+
+static void play(const Tape *tape, const double *inputs, double *outputs) {
+    COPY(tape->values, inputs, tape->input_size);
+    for (const Call *call = tape->calls; call < tape->calls + tape->call_count; call++) {
+        if (call->operation == SUMS) sum_rows(tape, call->start, call->count, tape->values + call->result);
+        else operate(tape, call);
     }
     sum_rows(tape, tape->height - tape->output_size, tape->output_size, outputs);
 }
 
-static void clear_held(const Kernel *k, double *values) {
-    for (const char *at = k->held; (at = memchr(at, 1, k->held + k->size - at)); at++) values[at - k->held] = 0;
+/* ---- Vectors ---- */
+
+static void zero_where_held(const Kernel *k, double *values) {
+    const char *held = k->newton.held, *end = held + k->equations.size;
+    for (const char *at = held; (at = memchr(at, 1, end - at)); at++) values[at - held] = 0;
 }
 
 /* The largest magnitude; infinite if there is a NaN. Four chains keep the processor busy. */
@@ -108,235 +85,347 @@ static double largest(const double *values, Int count) {
 #define TAKE(lane, value) sum[lane] += (value), most[lane] = most[lane] > fabs(value) ? most[lane] : fabs(value)
     for (; i + 4 <= count; i += 4) EACH(lane, 4) TAKE(lane, values[i + lane]);
     for (; i < count; i++) TAKE(0, values[i]);
-    return isnan(sum[0] + sum[1] + sum[2] + sum[3]) ? INFINITY : fmax(fmax(most[0], most[1]), fmax(most[2], most[3]));
+    if (isnan(sum[0] + sum[1] + sum[2] + sum[3])) return INFINITY;
+    return fmax(fmax(most[0], most[1]), fmax(most[2], most[3]));
 }
 
-/* Leaves T (x - x0) - h/2 (f + f0) and g in `residuals`, and moves the states that limiters hold. */
-static int find_mismatch(Kernel *k, double h, Int iteration) {
-    double *state = k->inputs, *r = k->residuals;
-    const double *lower = r + k->size, *upper = lower + k->limited_count;
-    int moved = 0;
-    memcpy(k->held, k->frozen, k->size);
-    if (k->called && k->called(RESIDUALS, iteration) < 0) return 0;
-    play(k->residual_tape, state, r);
-    EACH(j, k->limited_count) {
-        Int i = k->limited[j];
-        double push = h / 2 * (r[i] + k->f0[i]);
-        char side = 0;
-        if (state[i] <= lower[j] && r[i] <= 0 && push <= k->Tf[i] * (lower[j] - k->start[i])) side = 1;
-        if (state[i] >= upper[j] && r[i] >= 0 && push >= k->Tf[i] * (upper[j] - k->start[i])) side |= 2;
-        if (iteration > LOCK_ITERATION) {
-            double reach = LEAP * (1 + fabs(state[i]));
-            side |= k->side[j] & ((state[i] - lower[j] < reach) | 2 * (upper[j] - state[i] < reach));
-        }
-        k->side[j] = side;
-        if (side) {
-            double limit = side & 2 ? upper[j] : lower[j];
-            moved |= fabs(limit - state[i]) > 1e-6;
-            state[i] = limit;
-            k->held[i] = 1;
-        }
+/* The place of the first value that is not finite, or else of the largest. */
+static Int place_of_worst(const double *values, Int count) {
+    Int worst = 0;
+    EACH(i, count) {
+        if (!isfinite(values[i])) return i;
+        if (fabs(values[i]) > fabs(values[worst])) worst = i;
     }
-    if (moved) play(k->residual_tape, state, r);
-    if (k->called) EACH(i, k->size) r[i] += k->others[i];
-    EACH(i, k->states) r[i] = k->Tf[i] * (state[i] - k->start[i]) - h / 2 * (r[i] + k->f0[i]);
-    clear_held(k, r);
+    return worst;
+}
+
+/* ---- The mismatch ---- */
+
+/* Which limit holds the limited state j. A predicted state may overshoot its limit, so it is held only if the
+   step would carry it there. Late in the iteration a limit that held stays so, which ends chattering. */
+static char holding_side(const Kernel *k, Int j, double h, Int iteration) {
+    const Equations *e = &k->equations;
+    const Newton *n = &k->newton;
+    const Int i = e->limited[j];
+    const double lower = n->mismatch[e->size + j], upper = n->mismatch[e->size + e->limited_count + j];
+    const double x = n->state[i], rate = n->mismatch[i], push = h / 2 * (rate + n->f0[i]);
+    char side = 0;
+    if (x <= lower && rate <= 0 && push <= e->time[i] * (lower - n->start[i])) side |= AT_LOWER;
+    if (x >= upper && rate >= 0 && push >= e->time[i] * (upper - n->start[i])) side |= AT_UPPER;
+    if (iteration > LOCK_ITERATION) {
+        const double reach = LIMIT_JUMP * (1 + fabs(x));
+        if (x - lower < reach) side |= n->sides[j] & AT_LOWER;
+        if (upper - x < reach) side |= n->sides[j] & AT_UPPER;
+    }
+    return side;
+}
+
+/* Puts the states that limiters hold at their limits. Says whether one had to be moved there. */
+static int hold_at_limits(Kernel *k, double h, Int iteration) {
+    const Equations *e = &k->equations;
+    Newton *n = &k->newton;
+    int moved = 0;
+    EACH(j, e->limited_count) {
+        if (!(n->sides[j] = holding_side(k, j, h, iteration))) continue;
+        const Int i = e->limited[j];
+        const double limit = n->mismatch[e->size + j + (n->sides[j] & AT_UPPER ? e->limited_count : 0)];
+        moved |= fabs(limit - n->state[i]) > MOVED;
+        n->state[i] = limit;
+        n->held[i] = 1;
+    }
+    return moved;
+}
+
+/* Leaves T (x - x0) - h/2 (f + f0) and g in the mismatch. Gives 0 on an error in Python. */
+static int find_mismatch(Kernel *k, double h, Int iteration) {
+    const Equations *e = &k->equations;
+    Newton *n = &k->newton;
+    double *r = n->mismatch;
+    COPY(n->held, e->frozen, e->size);
+    if (e->python_callback && e->python_callback(RESIDUALS, iteration) < 0) return 0;
+    play(e->residual_tape, n->state, r);
+    if (hold_at_limits(k, h, iteration)) play(e->residual_tape, n->state, r);
+    if (e->python_callback) EACH(i, e->size) r[i] += e->python_residuals[i];
+    EACH(i, e->states) r[i] = e->time[i] * (n->state[i] - n->start[i]) - h / 2 * (r[i] + n->f0[i]);
+    zero_where_held(k, r);
     return 1;
 }
 
-/* Keeps the last pivots unless `repivot` is set, or they meet a zero. */
-static int factorise(Kernel *k, double h) {
-    double *m = k->matrix;
-    const Int count = k->starts[k->size];
-    play(k->jacobian_tape, k->inputs, k->entries);
-    if (k->called && k->called(JACOBIAN, 0) < 0) return 0;
-    memset(m, 0, count * sizeof(double));
-    EACH(e, k->entry_count) m[k->slots[e]] += k->entries[e];
-    EACH(e, count) m[e] *= k->rows[e] < k->states ? -h / 2 : 1;
-    EACH(i, k->states) m[k->diagonal[i]] += k->Tf[i];
-    EACH(bus, k->manner == POLAR ? 0 : k->buses) {
-        Int angle = k->states + bus, magnitude = angle + k->buses;
-        double p = k->residuals[angle], q = k->residuals[magnitude], v = k->inputs[magnitude];
-        m[k->diagonal[angle]] += q;
-        m[k->p_by_v[bus]] -= p / v;
-        m[k->q_by_angle[bus]] -= p;
-        m[k->diagonal[magnitude]] -= q / v;
+/* ---- The Newton matrix ---- */
+
+/* Turns the bus rows from those of the power mismatch p + jq into those of the current mismatch. */
+static void use_current_mismatch(Kernel *k) {
+    const Equations *e = &k->equations;
+    Matrix *m = &k->matrix;
+    EACH(bus, e->buses) {
+        const Int angle = e->states + bus, magnitude = angle + e->buses;
+        const double p = k->newton.mismatch[angle], q = k->newton.mismatch[magnitude];
+        const double v = k->newton.state[magnitude];
+        m->values[m->diagonal[angle]] += q;
+        m->values[m->dp_dv[bus]] -= p / v;
+        m->values[m->dq_dtheta[bus]] -= p;
+        m->values[m->diagonal[magnitude]] -= q / v;
     }
-    /* The diagonal stays, so the row still serves when a limiter lets go. */
-    EACH(e, count) if (k->held[k->rows[e]]) m[e] = e != k->diagonal[k->rows[e]] ? 0 : m[e] ? m[e] : 1;
-    k->factorised_for = h;
-    if (!k->ordering) k->ordering = k->klu_analyze(k->size, k->starts, k->rows, k->common);
-    if (k->factors && !k->repivot && k->klu_refactor(k->starts, k->rows, m, k->ordering, k->factors, k->common))
-        return 1;
-    k->repivot = 0;
-    k->klu_free_numeric(&k->factors, k->common);
-    return !!(k->factors = k->klu_factor(k->starts, k->rows, m, k->ordering, k->common));
 }
 
-/* Solves for `change`. Gives its size, with that of the bus voltages' part in `bus_size`. */
-static double find_change(Kernel *k, double *bus_size) {
-    double *change = k->change;
-    memcpy(change, k->residuals, k->size * sizeof(double));
-    k->klu_solve(k->ordering, k->factors, k->size, 1, change, k->common);
-    EACH(bus, k->buses) change[k->states + k->buses + bus] /= k->inputs[k->states + k->buses + bus];
-    clear_held(k, change);
-    *bus_size = largest(change + k->states, 2 * k->buses);
-    return largest(change, k->size);
+/* Of a held row only the diagonal stays, so that the row still serves when its limiter lets go. */
+static void isolate_held_rows(Kernel *k) {
+    Matrix *m = &k->matrix;
+    EACH(slot, m->starts[k->equations.size]) {
+        if (!k->newton.held[m->rows[slot]]) continue;
+        if (slot != m->diagonal[m->rows[slot]]) m->values[slot] = 0;
+        else if (m->values[slot] == 0) m->values[slot] = 1;
+    }
+}
+
+static int assemble(Kernel *k, double h) {
+    const Equations *e = &k->equations;
+    Matrix *m = &k->matrix;
+    const Int slots = m->starts[e->size];
+    play(e->jacobian_tape, k->newton.state, m->entries);
+    if (e->python_callback && e->python_callback(JACOBIAN, 0) < 0) return 0;
+    memset(m->values, 0, slots * sizeof(double));
+    EACH(entry, m->entry_count) m->values[m->slots[entry]] += m->entries[entry];
+    EACH(slot, slots) m->values[slot] *= m->rows[slot] < e->states ? -h / 2 : 1;
+    EACH(i, e->states) m->values[m->diagonal[i]] += e->time[i];
+    if (k->newton.mode != POLAR) use_current_mismatch(k);
+    isolate_held_rows(k);
+    return 1;
+}
+
+/* Keeps the last pivots unless `repivot` is set, or they meet a zero. Gives 0 if the matrix is singular. */
+static int factorise(Kernel *k, double h) {
+    Matrix *m = &k->matrix;
+    if (!assemble(k, h)) return 0;
+    m->factorised_for = h;
+    if (!m->ordering) m->ordering = m->klu_analyze(k->equations.size, m->starts, m->rows, m->common);
+    if (m->factors && !m->repivot && m->klu_refactor(m->starts, m->rows, m->values, m->ordering, m->factors, m->common))
+        return 1;
+    m->repivot = 0;
+    m->klu_free_numeric(&m->factors, m->common);
+    m->factors = m->klu_factor(m->starts, m->rows, m->values, m->ordering, m->common);
+    return m->factors != NULL;
+}
+
+/* ---- The iteration ---- */
+
+typedef struct {
+    double all;   /* the largest correction; infinite if there is none to be had */
+    double buses; /* the largest of the buses' angles and relative magnitudes */
+} Size;
+
+static Size solve(Kernel *k) {
+    const Equations *e = &k->equations;
+    const Int magnitudes = e->states + e->buses;
+    double *change = k->newton.change;
+    COPY(change, k->newton.mismatch, e->size);
+    k->matrix.klu_solve(k->matrix.ordering, k->matrix.factors, e->size, 1, change, k->matrix.common);
+    EACH(bus, e->buses) change[magnitudes + bus] /= k->newton.state[magnitudes + bus];
+    zero_where_held(k, change);
+    return (Size){largest(change, e->size), largest(change + e->states, 2 * e->buses)};
+}
+
+/* By the old factors, unless they are to be refreshed or give a correction that cannot be trusted. */
+static Size find_change(Kernel *k, double h, int refresh, double last_size) {
+    if (!refresh) {
+        const Size size = solve(k);
+        if (size.all < last_size && size.buses < STALE_MATRIX_STEP) return size;
+    }
+    return factorise(k, h) ? solve(k) : (Size){INFINITY, INFINITY};
+}
+
+/* Whether a correction turns the last one back, as it does where a block flips to and fro. */
+static int is_chattering(const Kernel *k, Int iteration) {
+    double agreement = 0;
+    if (iteration >= CHATTER_ITERATION)
+        EACH(i, k->equations.size) agreement += k->newton.change[i] * k->newton.last_change[i];
+    return agreement < 0;
 }
 
 /* V <- V (1 - dv/v - j dtheta), with each angle kept within half a turn of where the step began. */
 static void move_in_rectangular_form(Kernel *k) {
-    EACH(bus, k->buses) {
-        Int angle = k->states + bus, magnitude = angle + k->buses;
-        double real = 1 - k->change[magnitude], imaginary = -k->change[angle];
-        double so_far = k->inputs[angle] - k->start[angle];
-        k->change[angle] = so_far - remainder(so_far + atan2(imaginary, real), 2 * M_PI);
-        k->change[magnitude] = 1 - sqrt(real * real + imaginary * imaginary);
+    Newton *n = &k->newton;
+    EACH(bus, k->equations.buses) {
+        const Int angle = k->equations.states + bus, magnitude = angle + k->equations.buses;
+        const double real = 1 - n->change[magnitude], imaginary = -n->change[angle];
+        const double so_far = n->state[angle] - n->start[angle];
+        n->change[angle] = so_far - remainder(so_far + atan2(imaginary, real), 2 * M_PI);
+        n->change[magnitude] = 1 - sqrt(real * real + imaginary * imaginary);
     }
 }
 
+static void apply_change(Kernel *k, Size size, int chattering) {
+    const Equations *e = &k->equations;
+    const Int magnitudes = e->states + e->buses;
+    Newton *n = &k->newton;
+    if (chattering) EACH(i, e->size) n->change[i] /= 2;
+    if (n->mode != CURRENT && size.buses > DAMPED_STEP) EACH(i, e->size) n->change[i] *= DAMPED_STEP / size.buses;
+    if (n->mode != POLAR && size.buses > LINEAR_STEP) move_in_rectangular_form(k);
+    EACH(bus, e->buses) n->change[magnitudes + bus] *= n->state[magnitudes + bus];
+    EACH(i, e->size) n->state[i] -= n->change[i];
+}
+
+static int has_converged(double tolerance, Size size, double last_size, int chattering) {
+    const double rate = size.all / last_size, forecast = size.all * size.all / fmin(last_size, MAX_VOLTAGE_STEP);
+    if (size.all < tolerance || (chattering && size.buses < tolerance)) return 1;
+    return 0 < rate && rate < REFACTOR_RATE && forecast < FORECAST_SHARE * tolerance;
+}
+
+/* Newton's method, from the guess in the state. Says whether it converged. */
 static int iterate(Kernel *k, double h) {
-    double *state = k->inputs, *change = k->change, last_size = INFINITY, size, bus_size;
-    double *magnitude = state + k->states + k->buses;
-    int refresh = fabs(k->factorised_for - h) > 0.05 * h;
-    EACH(bus, k->buses) if (magnitude[bus] <= 0) memcpy(state, k->start, k->size * sizeof(double));
+    const Equations *e = &k->equations;
+    Newton *n = &k->newton;
+    double last_size = INFINITY;
+    int refresh = fabs(k->matrix.factorised_for - h) > REFACTOR_STEP_CHANGE * h;
+    EACH(bus, e->buses) if (n->state[e->states + e->buses + bus] <= 0) COPY(n->state, n->start, e->size);
     EACH(iteration, MAX_ITERATIONS) {
         if (!find_mismatch(k, h, iteration)) return 0;
-        for (int fresh = refresh; fresh <= 1; fresh++) {
-            if (fresh && !factorise(k, h)) return 0;
-            size = find_change(k, &bus_size);
-            if (size < last_size && bus_size < 3 * FAR) break;
-        }
-        if (!isfinite(size)) return 0;
-
-        double agreement = 0;
-        if (iteration >= CHATTER_ITERATION) EACH(i, k->size) agreement += change[i] * k->last_change[i];
-        if (agreement < 0) EACH(i, k->size) change[i] /= 2;
-        if (k->manner >= DAMPED && bus_size > 2 * FAR) EACH(i, k->size) change[i] *= 2 * FAR / bus_size;
-        if (bus_size > FAR / 10 && k->manner != POLAR) move_in_rectangular_form(k);
-        EACH(bus, k->buses) change[k->states + k->buses + bus] *= magnitude[bus];
-        EACH(i, k->size) state[i] -= change[i];
-
-        double rate = size / last_size, next_size = size * size / fmin(last_size, FAR);
-        if (size < k->tolerance || (0 < rate && rate < SLOW && next_size < k->tolerance / 4)) return 1;
-        if (agreement < 0 && bus_size < k->tolerance) return 1;
-        refresh = bus_size > FAR || rate > SLOW;
-        k->repivot |= iteration == LOCK_ITERATION; /* slow progress may be the old pivots' doing */
-        last_size = size;
-        if (iteration >= CHATTER_ITERATION - 1) memcpy(k->last_change, change, k->size * sizeof(double));
+        const Size size = find_change(k, h, refresh, last_size);
+        if (!isfinite(size.all)) return 0;
+        const int chattering = is_chattering(k, iteration);
+        apply_change(k, size, chattering);
+        if (has_converged(n->tolerance, size, last_size, chattering)) return 1;
+        refresh = size.buses > MAX_VOLTAGE_STEP || size.all / last_size > REFACTOR_RATE;
+        k->matrix.repivot |= iteration == LOCK_ITERATION; /* slow progress may be the old pivots' doing */
+        last_size = size.all;
+        if (iteration >= CHATTER_ITERATION - 1) COPY(n->last_change, n->change, e->size);
     }
     return 0;
 }
 
-static const double roots[] = {ROOTS}; /* as in predictor.py */
-#define DEPTH (Int)(sizeof roots / sizeof *roots)
+/* ---- The predictor ---- */
+
+static const double roots[] = {ROOTS};
+static const Int root_count = sizeof roots / sizeof *roots;
 
 static void predict(Kernel *k, double h) {
-    const Int size = k->size;
-    double *restrict guess = k->inputs;
-    if (fabs(h - k->spacing) > SAME_STEP * h) k->known = 0;
-    k->spacing = h;
-    memcpy(guess, k->start, size * sizeof(double));
-    for (Int j = 0; j < k->order && j < k->known; j++) {
-        const double *restrict difference = k->differences + j * size;
+    const Int size = k->equations.size;
+    Predictor *p = &k->predictor;
+    double *restrict guess = k->newton.state;
+    if (fabs(h - p->spacing) > SAME_STEP * h) p->known = 0;
+    p->spacing = h;
+    COPY(guess, k->newton.start, size);
+    for (Int j = 0; j < p->order && j < p->known; j++) {
+        const double *restrict difference = p->differences + j * size;
         EACH(i, size) guess[i] += roots[j] * difference[i];
     }
 }
 
-static void extend_differences(Kernel *k) {
-    const Int size = k->size;
-    double *restrict newest = k->change, least = INFINITY;
-    EACH(i, size) newest[i] = k->inputs[i] - k->start[i];
-    k->known += k->known < DEPTH;
-    for (Int j = 0; j < k->known; j++) {
-        double *restrict difference = k->differences + j * size, now = largest(newest, size);
-        if (now < least) least = now, k->order = j + (j + 1 == k->known);
+static void learn(Kernel *k) {
+    const Int size = k->equations.size;
+    Predictor *p = &k->predictor;
+    double *restrict newest = k->newton.change, least = INFINITY;
+    EACH(i, size) newest[i] = k->newton.state[i] - k->newton.start[i];
+    if (p->known < root_count) p->known++;
+    EACH(j, p->known) {
+        double *restrict difference = p->differences + j * size;
+        const double now = largest(newest, size);
+        if (now < least) {
+            least = now;
+            p->order = j + 1 == p->known ? j + 1 : j;
+        }
         EACH(i, size) {
-            double before = difference[i];
+            const double before = difference[i];
             difference[i] = newest[i];
             newest[i] -= roots[j] * before;
         }
     }
 }
 
+/* ---- Steps ---- */
+
 /* Updates what blocks remember. Gives 0 if instead a shunt switched, so that the step is to be redone. */
 static int accept(Kernel *k) {
-    double *memory = k->inputs + k->size + 2;
+    const Equations *e = &k->equations;
+    double *memory = k->newton.state + e->size + 2, *next = k->newton.next_memory;
     int switched = 0;
-    if (k->remember->output_size) play(k->remember, k->inputs, k->remembered);
-    EACH(j, k->switching_count) {
-        Int i = k->switching[j];
-        switched |= memory[i] != k->remembered[i];
-        memory[i] = k->remembered[i];
+    if (e->memory_tape->output_size) play(e->memory_tape, k->newton.state, next);
+    EACH(j, e->switching_count) {
+        const Int i = e->switching[j];
+        switched |= memory[i] != next[i];
+        memory[i] = next[i];
     }
-    if (switched || (k->called && k->called(ACCEPT, 0) == 0)) return 0;
-    memcpy(memory, k->remembered, k->remember->output_size * sizeof(double));
+    if (switched || (e->python_callback && e->python_callback(ACCEPT, 0) == 0)) return 0;
+    COPY(memory, next, e->memory_tape->output_size);
     return 1;
 }
 
-static int step(Kernel *k, double target) {
-    const double h = target - k->t;
-    k->inputs[k->size] = target;
-    k->inputs[k->size + 1] = h;
+static void note_failure(Kernel *k) {
+    k->newton.mode = (k->newton.mode + 1) % MODE_COUNT;
+    k->newton.worst = place_of_worst(k->newton.change, k->equations.size);
+    k->matrix.factorised_for = k->predictor.known = 0;
+    k->matrix.repivot = 1;
+}
+
+/* The trapezoidal rule gives f at the step's end without evaluating the models once more. */
+static void finish_step(Kernel *k, double h) {
+    const Equations *e = &k->equations;
+    Newton *n = &k->newton;
+    n->mode = CURRENT;
+    EACH(i, e->states) n->f0[i] = n->held[i] ? 0 : 2 / h * e->time[i] * (n->state[i] - n->start[i]) - n->f0[i];
+    if (k->predictor.spacing) learn(k);
+    COPY(n->start, n->state, e->size);
+}
+
+static int step_to(Kernel *k, double target) {
+    const double h = target - k->clock.t;
+    k->newton.state[k->equations.size] = target;
+    k->newton.state[k->equations.size + 1] = h;
     predict(k, h);
     int solved = iterate(k, h);
     for (int round = 0; round < MOST_SWITCHINGS && solved && !accept(k); round++) {
-        k->factorised_for = k->spacing = k->known = 0;
+        k->matrix.factorised_for = k->predictor.spacing = k->predictor.known = 0;
         solved = iterate(k, h);
     }
-    k->manner = solved ? 0 : (k->manner + 1) % MANNERS;
-    if (!solved) {
-        k->worst = 0;
-        EACH(i, k->size) if (!(fabs(k->change[i]) <= fabs(k->change[k->worst]))) {
-            if (!isfinite(k->change[k->worst])) break;
-            k->worst = i;
-        }
-        k->factorised_for = k->known = 0;
-        k->repivot = 1;
-        return 0;
-    }
-    /* The trapezoidal rule gives f without evaluating the models once more. */
-    EACH(i, k->states) k->f0[i] = k->held[i] ? 0 : 2 / h * k->Tf[i] * (k->inputs[i] - k->start[i]) - k->f0[i];
-    if (k->spacing) extend_differences(k);
-    memcpy(k->start, k->inputs, k->size * sizeof(double));
-    k->t = target;
-    return 1;
+    if (solved) finish_step(k, h);
+    else note_failure(k);
+    return solved;
 }
 
 /* Halves the step until it succeeds. Gives 0 once it is too short, or has had to be halved too often. */
 static int step_towards(Kernel *k, double stop) {
+    Clock *c = &k->clock;
     for (;;) {
-        double target = k->t + k->h > stop - 1e-9 ? stop : k->t + k->h;
-        if (step(k, target)) break;
-        if (k->t > k->crawling_since + CRAWL_WINDOW) k->crawling_since = k->t, k->retries = 0;
-        k->h = (target - k->t) / 2;
-        if (k->h < SHORTEST_STEP || ++k->retries > MOST_RETRIES) return 0;
+        const double target = c->t + c->h > stop - 1e-9 ? stop : c->t + c->h;
+        if (step_to(k, target)) {
+            c->t = target;
+            c->h = fmin(2 * c->h, c->longest);
+            return 1;
+        }
+        if (c->t > c->halving_since + COLLAPSE_WINDOW) {
+            c->halving_since = c->t;
+            c->retries = 0;
+        }
+        c->h = (target - c->t) / 2;
+        if (c->h < SHORTEST_STEP || ++c->retries > MOST_RETRIES) return 0;
     }
-    k->h = fmin(2 * k->h, k->longest);
-    return 1;
 }
 
-/* Takes up to `steps` steps. Each adds a row to `rows`: the time, then the `recorded` places of [x, y, f]. */
-Int advance(Kernel *k, double stop, Int steps, double *rows) {
-    const Int n = k->states, bytes = sizeof(double);
-    Int taken = 0;
-    memcpy(k->start, k->x, n * bytes);
-    memcpy(k->start + n, k->y, (k->size - n) * bytes);
-    memcpy(k->f0, k->f, n * bytes);
-    for (; taken < steps && k->t < stop && step_towards(k, stop); taken++) {
-        *rows++ = k->t;
-        EACH(j, k->recorded_count) {
-            Int i = k->recorded[j];
-            *rows++ = i < k->size ? k->start[i] : k->f0[i - k->size];
-        }
+static double *record(const Kernel *k, double *row) {
+    *row++ = k->clock.t;
+    EACH(j, k->clock.recorded_count) {
+        const Int i = k->clock.recorded[j], size = k->equations.size;
+        *row++ = i < size ? k->newton.start[i] : k->newton.f0[i - size];
     }
-    memcpy(k->x, k->start, n * bytes);
-    memcpy(k->y, k->start + n, (k->size - n) * bytes);
-    memcpy(k->f, k->f0, n * bytes);
+    return row;
+}
+
+/* Takes up to `steps` steps towards `stop`, and says how many. Each adds a row: the time, and what is recorded. */
+Int advance(Kernel *k, double stop, Int steps, double *rows) {
+    const Equations *e = &k->equations;
+    Newton *n = &k->newton;
+    Int taken = 0;
+    COPY(n->start, e->x, e->states);
+    COPY(n->start + e->states, e->y, e->size - e->states);
+    COPY(n->f0, e->f, e->states);
+    for (; taken < steps && k->clock.t < stop && step_towards(k, stop); taken++) rows = record(k, rows);
+    COPY(e->x, n->start, e->states);
+    COPY(e->y, n->start + e->states, e->size - e->states);
+    COPY(e->f, n->f0, e->states);
     return taken;
 }
 
 void release(Kernel *k) {
-    k->klu_free_numeric(&k->factors, k->common);
-    k->klu_free_symbolic(&k->ordering, k->common);
+    k->matrix.klu_free_numeric(&k->matrix.factors, k->matrix.common);
+    k->matrix.klu_free_symbolic(&k->matrix.ordering, k->matrix.common);
 }

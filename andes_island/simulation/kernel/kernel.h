@@ -1,0 +1,148 @@
+/* What kernel.c works on. bindings.py reads the structures from this file, so each field stands on a line of
+   its own. Python owns all memory but KLU's. The names are those of the Python modules in ../integrator. */
+#include <stdint.h>
+
+typedef int64_t Int;
+
+/* The same constants stand in Python, with their reasons. A test holds the two alike. */
+#define MAX_ITERATIONS 30
+#define CHATTER_ITERATION 12
+#define LOCK_ITERATION 6
+#define MOST_SWITCHINGS 20
+#define MOST_RETRIES 150
+#define MAX_VOLTAGE_STEP 0.1
+#define STALE_MATRIX_STEP 0.3
+#define DAMPED_STEP 0.2
+#define LINEAR_STEP 0.01
+#define REFACTOR_RATE 0.25
+#define REFACTOR_STEP_CHANGE 0.05
+#define FORECAST_SHARE 0.25
+#define LIMIT_JUMP 0.1
+#define MOVED 1e-6
+#define SAME_STEP 1e-6
+#define SHORTEST_STEP 2e-5
+#define COLLAPSE_WINDOW 0.25
+#define ROOTS 1, -1, 1, 1, 1, 1, 1
+
+enum NewtonMode { CURRENT, DAMPED, POLAR, MODE_COUNT };
+enum Request { RESIDUALS, JACOBIAN, ACCEPT }; /* of the models that are on no tape */
+enum Side { AT_LOWER = 1, AT_UPPER = 2 };     /* of the limit that holds a state */
+enum Operation {                              /* in the order of expressions.OPERATIONS */
+    SUMS = -1,
+    MULTIPLY, DIVIDE, POWER, HYPOT, ARCTAN2, MINIMUM, MAXIMUM,
+    LESS, LESS_EQUAL, GREATER, GREATER_EQUAL, EQUAL, NOT_EQUAL, LOGICAL_AND, LOGICAL_OR,
+    SIN, COS, TAN, ARCSIN, ARCCOS, ARCTAN, TANH, EXP, LOG, SQRT, ABSOLUTE, SIGN, FLOOR, LOGICAL_NOT, CHOOSE
+};
+
+/* One vector operation of a tape. */
+typedef struct {
+    Int operation; /* an Operation */
+    Int count;     /* of its results */
+    Int result;    /* where they go in the tape's values */
+    Int start;     /* its first row of the matrix if it is SUMS, and else its first place in the operands */
+} Call;
+
+/* A function of the inputs, as tracing/tape.py records it. */
+typedef struct {
+    Int input_size;    /* values that it takes */
+    Int output_size;   /* values that it gives, which are the matrix's last rows */
+    Int height;        /* rows of the matrix */
+    Int call_count;    /* vector operations */
+    Call *calls;       /* in the order in which they run */
+    int32_t *starts;   /* of each row of the sparse matrix that makes every weighted sum */
+    int32_t *columns;  /* of its entries: places in the values */
+    double *weights;   /* its entries */
+    int32_t *operands; /* places in the values, for one operand after another */
+    double *values;    /* the inputs, a 1, and then every intermediate result */
+} Tape;
+
+/* T dx/dt = f(x, y) and 0 = g(x, y). y starts with the buses' angles, and then their voltage magnitudes. */
+typedef struct {
+    Int states;           /* length of x */
+    Int size;             /* length of [x, y] */
+    Int buses;            /* how many there are */
+    double *x;            /* ANDES's own array, read before a call and written after it */
+    double *y;            /* likewise */
+    double *f;            /* likewise */
+    double *time;         /* T, for each state */
+    Tape *residual_tape;  /* gives [f, g], then the lower and the upper limits of the limited states */
+    Tape *jacobian_tape;  /* gives the Jacobian's entries */
+    Tape *memory_tape;    /* gives what the blocks with a memory hold after this step */
+    Int limited_count;    /* states with a non-windup limit */
+    Int *limited;         /* their places in x */
+    Int switching_count;  /* values of the memory whose change calls for the step again, as a shunt's does */
+    Int *switching;       /* their places in the memory */
+    char *frozen;         /* for each of [x, y]: whether it keeps its value, as a dead bus's do */
+    Int (*python_callback)(Int request, Int iteration); /* for the models on no tape; below 0 on an error */
+    double *python_residuals; /* what those add to [f, g] */
+} Equations;
+
+/* The Newton matrix, by columns, and its factors. */
+typedef struct {
+    Int entry_count;       /* of the Jacobian; several may share a slot */
+    double *entries;       /* their values */
+    Int *slots;            /* where each is added in the matrix's values */
+    Int *starts;           /* the first slot of each column */
+    Int *rows;             /* of each slot */
+    double *values;        /* of each slot */
+    Int *diagonal;         /* the slot of each diagonal entry */
+    Int *dp_dv;            /* for each bus, the slot of its P by its own magnitude */
+    Int *dq_dtheta;        /* and that of its Q by its own angle */
+    double factorised_for; /* the step length that the factors hold for; 0 if there are none */
+    Int repivot;           /* whether the next factorisation chooses its pivots anew */
+    void *common;          /* KLU's settings */
+    void *ordering;        /* KLU's symbolic analysis */
+    void *factors;         /* KLU's numeric factors */
+    void *(*klu_analyze)(Int, Int *, Int *, void *);                        /* from kvxopt's copy of KLU */
+    void *(*klu_factor)(Int *, Int *, double *, void *, void *);            /* likewise */
+    int (*klu_refactor)(Int *, Int *, double *, void *, void *, void *);    /* likewise */
+    int (*klu_solve)(void *, void *, Int, Int, double *, void *);           /* likewise */
+    int (*klu_free_numeric)(void **, void *);                               /* likewise */
+    int (*klu_free_symbolic)(void **, void *);                              /* likewise */
+} Matrix;
+
+/* The iteration within one step. */
+typedef struct {
+    double tolerance;    /* on the largest correction */
+    Int mode;            /* a NewtonMode */
+    Int worst;           /* the place in [x, y] that kept the last step from converging */
+    double *state;       /* the iterate [x, y], then the time, the step's length and the memory: a tape's inputs */
+    double *start;       /* [x, y] at the start of the step */
+    double *f0;          /* f there */
+    double *mismatch;    /* the residual tape's outputs, turned into those of the trapezoidal rule */
+    double *change;      /* the correction, which is subtracted from the iterate */
+    double *last_change; /* the one before it */
+    char *held;          /* for each of [x, y]: whether it is frozen or at a limit */
+    char *sides;         /* for each limited state: the Side that held it in the last iteration, or 0 */
+    double *next_memory; /* the memory tape's outputs */
+} Newton;
+
+/* The guess at the end of a step; see predictor.py. */
+typedef struct {
+    double *differences; /* a row of [x, y] for each of the ROOTS */
+    Int known;           /* rows that hold a value */
+    Int order;           /* rows that the guess uses */
+    double spacing;      /* the step length that they hold for */
+} Predictor;
+
+/* The choice of the step's length. */
+typedef struct {
+    double t;             /* the present time, s */
+    double h;             /* the length of the next step */
+    double longest;       /* the length that was asked for */
+    double halving_since; /* when the present COLLAPSE_WINDOW began */
+    Int retries;          /* halvings within it */
+    Int recorded_count;   /* values that are recorded after each step */
+    Int *recorded;        /* their places in [x, y, f] */
+} Clock;
+
+typedef struct {
+    Equations equations; /* what is solved */
+    Matrix matrix;       /* its linearisation */
+    Newton newton;       /* the step in progress */
+    Predictor predictor; /* where it starts */
+    Clock clock;         /* how long it is */
+} Kernel;
+
+Int advance(Kernel *k, double stop, Int steps, double *rows);
+void release(Kernel *k);

@@ -1,0 +1,144 @@
+"""Cascades on the rated 39-bus grid, and the plans against them."""
+
+import json
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+from pypower.case39 import case39
+
+import andes_island
+from andes_island.domain.protection import Protection
+from andes_island.domain.settings import Settings
+from andes_island.planning import planner
+from andes_island.report.result_data import result_data, script
+from andes_island.result import Result
+
+
+@pytest.fixture
+def rated(base_of):
+    base = base_of("ieee39_rated")
+
+    def ask(how, **settings):
+        outcome = how(base, base.scenario(Settings(**settings)))
+        return Result(result_data(outcome), script(outcome))
+
+    return ask
+
+
+def test_the_ratings_are_matpowers(base_of):
+    grid, theirs = (
+        base_of("ieee39_rated").grid,
+        {frozenset(row[:2] - 1): row[5] for row in case39()["branch"]},
+    )
+    lines = grid.branches
+    assert [theirs[frozenset(ends)] for ends in zip(lines.bus1, lines.bus2, strict=True)] == list(
+        lines.rating
+    )
+
+
+@pytest.mark.parametrize(
+    ("settings", "relays"),
+    [
+        ({"trip": "6-11@0.1, 13-14@0.1"}, set()),
+        (
+            {
+                "trip": "21-22@0.1",
+                "protection": {"overload": {"where": [{"devices": "2-3", "enabled": False}]}},
+            },
+            {"overload"},
+        ),
+        ({"fault": "29@0.1:0.5:0.01", "trip": "28-29@0.5"}, set()),
+    ],
+)
+def test_a_checker_of_its_own_finds_the_same_trips_in_stock_andes(rated, settings, relays):
+    result = rated(planner.cascade, **settings)
+    exported = result.save("out", figures=False) / "islanded.json"
+    case = json.loads(exported.read_text())
+    next(row for row in case["_config"] if row["key"] == "tf")["value"] = end = 27 if relays else 8
+    exported.write_text(json.dumps(case))
+    subprocess.run(
+        [sys.executable, Path(__file__).with_name("checker.py"), exported, "trips.json"], check=True
+    )
+    expected = [trip for trip in json.loads(Path("trips.json").read_text()) if trip[2] < end - 0.2]
+    ours = [action for action in result.plan.actions if action.cause == "protection" and action.t < end - 0.2]
+    assert ours and relays <= {action.relay for action in ours}
+
+    def matches(action, trip):
+        return trip[1] == action.idx and abs(trip[2] - action.t) < 0.1
+
+    assert [a for a in ours if not any(matches(a, trip) and trip[0] == a.relay for trip in expected)] == []
+    assert [trip for trip in expected if not any(matches(a, trip) for a in ours)] == []
+
+
+def test_the_loss_of_21_22_is_a_cascade_and_its_plan_loses_less(rated):
+    result = rated(planner.run, trip="21-22@0.1", protection="generic")
+    data = result.to_dict()
+    first = data["no_action"]["actions"][0]
+    assert (first["name"], first["relay"], first["cause"]) == ("23-24#1", "overload", "protection")
+    assert result.verdict == "stable" and result.split_needed and data["recommended"] == "plan"
+    assert result.metrics["load_lost_mw"] == 0 < data["no_action"]["load_lost_mw"]
+    assert max(island["loading"] for island in data["islands"]) < 1.25
+    assert "submodular" in data["candidates"][0]["origin"] and str(result).startswith("Lost with no action")
+    assert (result.save("out") / "cascade.png").exists()
+
+
+def test_with_protection_off_a_result_says_what_would_trip(rated):
+    result = rated(planner.run, trip="21-22@0.1")
+    assert result.to_dict()["would_trip"][0]["relay"] == "overload" and "Protection is off" in str(result)
+    assert "protection" not in set(result.actions["cause"])
+
+
+def test_doing_nothing_is_recommended_where_it_loses_less(cli):
+    status, out, _ = cli("verify", "ieee39_rated", "--cut", "16-19", "--protection", "generic", "-n")
+    assert status == 0 and "Recommended:" in out and "do nothing" in out
+
+
+def test_a_grid_that_loses_its_last_source_is_black(rated):
+    result = rated(
+        planner.cascade, trip="21-22@0.1", protection={"unit_frequency": {"curve": "60.001:1, 59.999:1"}}
+    )
+    assert result.verdict == "unstable" and "black" in result.verdict.reason
+    assert result.metrics["load_lost_share"] == pytest.approx(1)
+
+
+def test_the_written_settings_are_the_generic_ones_and_are_never_overwritten(cli):
+    assert cli("protection", "ieee39_rated")[0] == 0
+    path = Path("ieee39_rated_protection.toml")
+    read = Settings(protection=str(path)).protection
+    assert read.ufls.stages == Protection().ufls.stages_at(60)
+    assert read.model_copy(update={"ufls": Protection().ufls}) == Protection()
+    path.write_text(path.read_text().replace("pickup = 1.25", "pickup = 1.0"))
+    status, _, error = cli("protection", "ieee39_rated")
+    assert status == 2 and "exists" in error and tomllib.loads(path.read_text())["overload"]["pickup"] == 1
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("[overlod]", "Did you mean overload"),
+        ("[overload]\npickup = -1", "pickup"),
+        ("[[overload.where]]\npickup = 1", "min_kv"),
+        ("[[overload.where]]\ndevices = ['4-15']\nenabled = false", "No line joins"),
+        ("[[uvls.where]]\narea = 9\nenabled = false", "no area 9"),
+        ("[ufls]\nstages = ['49:0.1:0.1']", "nominal 60"),
+        ("[unit_voltage]\ncurve = 'prc-024-ercot'", "no curve for"),
+        ("[overload", "p.toml"),
+    ],
+)
+def test_bad_settings_are_named(rated, text, cause):
+    Path("p.toml").write_text(text)
+    with pytest.raises(andes_island.InputError, match=cause):
+        rated(lambda base, _: base.scenario(Settings.from_config({"protection": "p.toml"})))
+
+
+def test_a_study_of_cascades_reads_its_settings_beside_its_file():
+    Path("in").mkdir()
+    Path("in/p.toml").write_text("[overload]\npickup = 1.3")
+    contingency = '[[contingency]]\nevents = [{{ trip = "{}", at = 0.1 }}]\n'
+    header = 'case = "ieee39_rated"\ncascade = true\nprotection = "p.toml"\n'
+    Path("in/s.toml").write_text(header + contingency.format("21-22") + contingency.format("1-2"))
+    table = andes_island.run_study("in/s.toml", "out", ncpu=1)
+    assert table["outcome"].tolist() == ["cascade", "stable alone"] and table["load_lost_no_action_mw"][0] > 0
