@@ -22,7 +22,7 @@ def random_grid(seed, size, islands, extra=4):
         return {
             "idx": list(range(count)),
             "model": [model] * count,
-            "name": [model] * count,
+            "name": list(map(str, range(count))),
             "online": np.ones(count, bool),
         }
 

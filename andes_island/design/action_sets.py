@@ -78,7 +78,7 @@ class ActionSetFinder:
         return [actions for key, actions in distinct.items() if key not in old]
 
     def _latest_safe_times(self, sets: list[ActionSet], contingencies: list[int]) -> Array:
-        """For each action set and each of those contingencies, the latest trigger at which it is stabilised."""
+        """For each action set and each of those contingencies, the latest trigger that stabilises it."""
         rows, latest = (
             list(map(design_tasks.to_json, sets)),
             np.full((len(sets), len(self._unstable)), -np.inf),

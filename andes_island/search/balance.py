@@ -3,12 +3,13 @@
 Each step takes the estimate of a plan, and gives that of the changed plan.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from ..domain.action_set import ActionSet
 from ..domain.scenario import PostFaultProblem
 from ..domain.types import Array
 from . import heuristics
@@ -156,4 +157,16 @@ def merge_island(estimate: Estimate, island: int) -> Estimate:
     closed = {i for i in border if border[i] == host}
     return estimate.of(
         replace(action_set, open=action_set.open - closed).tripping(estimate.grid.members(island).tolist())
+    )
+
+
+def meet_halfway(estimate: Estimate, other: ActionSet) -> Estimate:
+    """The shedding and set points midway to those of `other`."""
+
+    def mean(mine: Mapping[int, float], theirs: Mapping[int, float]) -> dict[int, float]:
+        return {i: round((mine.get(i, 0) + theirs.get(i, 0)) / 2, 3) for i in {*mine, *theirs}}
+
+    own = estimate.action_set
+    return estimate.of(
+        replace(own, shed=mean(own.shed, other.shed), setpoint=mean(own.setpoint, other.setpoint))
     )

@@ -24,3 +24,12 @@ def repeats(verdict: Verdict, other: Verdict) -> bool:
 
 def first_failure(verdict: Verdict) -> float:
     return min((violation.t for violation in verdict.violations), default=0.0)
+
+
+def err_to_opposite_sides(verdict: Verdict, other: Verdict) -> bool:
+    """Whether some island's frequency is too high in one and too low in the other."""
+    mine, theirs = (
+        {(v.island, v.value > v.limit) for v in each.violations if "frequency" in v.criterion}
+        for each in (verdict, other)
+    )
+    return any((island, not high) in theirs for island, high in mine)

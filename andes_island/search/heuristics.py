@@ -33,6 +33,7 @@ EXCITER_STIFFNESS = 3.0  # an exciter holds its bus this many times as firmly as
 
 # What counts as a difference between two failures.
 CHANCE = 0.1  # share of a survival time, or of an excess over a limit
+NARROWEST = 0.1  # share of the load lost: between too little and too much shedding, for a try in the middle
 BEYOND_GOVERNORS = 1.0  # Hz past a limit, which no change of set points makes good
 
 # Effort, in simulations.

@@ -18,7 +18,7 @@ from ..verification.run import Run
 from . import balance, heuristics
 from .candidates import Candidate, CandidateGenerator
 from .estimate import Estimate
-from .failures import first_failure, repeats, slips_later
+from .failures import err_to_opposite_sides, first_failure, repeats, slips_later
 from .overloads import BranchLimits
 from .queue import CandidateQueue
 from .remedies import remedies
@@ -222,6 +222,8 @@ class Search:
             self._limits.learn(estimate, run.loading)
             for aim in heuristics.LOADING_AIM:
                 queue.add(retry, queue.relieved(estimate, aim))
+        if other := self._opposite_failure(attempt):
+            queue.add(replace(retry, penalty=0.0), balance.meet_halfway(estimate, other.candidate.action_set))
         if self._dead_end(attempt):
             queue.penalise_cut(retry.action_set)
             return
@@ -230,6 +232,18 @@ class Search:
         for answer in remedies(estimate, run) if self._problem.settings.corrects else ():
             if new_cuts or answer.action_set.open >= cut:
                 queue.add(retry, queue.relieved(answer))
+
+    def _opposite_failure(self, attempt: Attempt) -> Attempt | None:
+        """The nearest plan with the same cut that erred to the other side, if there is room between them."""
+        switching, load = attempt.candidate.action_set.switching, attempt.lesson.cost.load_mw
+        gaps = {
+            other: abs(other.lesson.cost.load_mw - load)
+            for other in self.attempts
+            if other.candidate.action_set.switching == switching
+            and err_to_opposite_sides(attempt.lesson.verdict, other.lesson.verdict)
+        }
+        nearest = min(gaps, key=gaps.__getitem__, default=None)
+        return nearest if nearest and gaps[nearest] > heuristics.NARROWEST * load else None
 
     def _dead_end(self, attempt: Attempt) -> bool:
         """Whether other shedding and set points have made no difference to a failure."""

@@ -50,7 +50,7 @@ def test_the_ratings_are_matpowers(base_of):
             },
             {"overload"},
         ),
-        ({"fault": "29@0.1:0.5:0.01", "trip": "28-29@0.5"}, set()),
+        ({"fault": "29@0.1:0.5:0.004", "trip": "28-29@0.5"}, set()),
     ],
 )
 def test_a_checker_of_its_own_finds_the_same_trips_in_stock_andes(rated, settings, relays):

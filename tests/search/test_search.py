@@ -104,7 +104,7 @@ def test_the_estimate_agrees_with_the_simulation_on_which_islands_are_past_savin
         )
         violations = verifier.run(action_set.actions(grid, now)).verdict.violations
         too_late = any(v.criterion == "frequency" and v.t < now + 1e-3 for v in violations)
-        assert (Estimate(scenario.post_fault, action_set).headlong(*motion) == 5) == too_late
+        assert (Estimate(scenario.post_fault, action_set).too_late_penalty(*motion) == 5) == too_late
         seen.add(too_late)
     assert seen == {False, True}
 

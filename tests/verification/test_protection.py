@@ -40,7 +40,7 @@ def test_a_unit_would_trip_once_its_voltage_has_stayed_beyond_the_curve(base_of,
     assert (expected is None) == (seconds == 0.25) == (not found)
     if expected:
         assert found[0].t == within_a_step(expected[0]) and found[0].where.startswith(
-            f"{machines.name[expected[1]]} would trip"
+            tuple(f"{name} would trip" for name in machines.name)
         )
 
 

@@ -89,7 +89,7 @@ class _Solver:
             change, size = self._change(state, mismatch, held, step.h, refresh, last_size)
             if not np.isfinite(size.all):
                 return None
-            chattering = iteration >= CHATTER_ITERATION and change @ last_change < 0
+            chattering = iteration >= CHATTER_ITERATION and float(change @ last_change) < 0
             self._apply(state, change / 2 if chattering else change, size, start)
             if self._has_converged(size, last_size, chattering):
                 return state, self._rates(state, step, held)
