@@ -45,7 +45,11 @@ def _comment(text: str) -> list[str]:
 def _keys(table: BaseModel, skip: tuple[str, ...]) -> Iterator[str]:
     for name, field in type(table).model_fields.items():
         if name not in skip:
-            yield f"{name} = {json.dumps(_plain(getattr(table, name)))}  # {field.description}"
+            yield f"{name} = {in_toml(getattr(table, name))}  # {field.description}"
+
+
+def in_toml(value: object) -> str:
+    return json.dumps(_plain(value))
 
 
 def _plain(value: object) -> object:

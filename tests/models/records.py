@@ -1,5 +1,8 @@
 """A sample record of every model, and what checks each model."""
 
+import ast
+from pathlib import Path
+
 SATURATION = "E1 2.3 SE1 0.1 E2 3.1 SE2 0.33"
 DC = "TR 0.02 KA 40 TA 0.05 TB 0.5 TC 0.2 VRMAX 4 VRMIN -3"
 AC = "TR 0.02 TB 0.5 TC 0.3 KA 100 TA 0.03"
@@ -169,3 +172,15 @@ BY_HAND = {
     **dict.fromkeys(("IEEL", "CIM5", "CIM6", "ACMT", "CMLD"), "test_loads.py"),
     **dict.fromkeys(("GENCLS", "IEEEVC", "CSVGN1", "DCTERM", "Line"), "test_other_models.py"),
 }
+
+
+def _take_up_samples():
+    """A model's own test file may hold its sample, as `SAMPLES`."""
+    for path in Path(__file__).parent.glob("test_*.py"):
+        for node in ast.parse(path.read_text()).body:
+            if isinstance(node, ast.Assign) and ast.unparse(node.targets[0]) == "SAMPLES":
+                RECORDS.update(samples := ast.literal_eval(node.value))
+                BY_HAND.update(dict.fromkeys(samples, path.name))
+
+
+_take_up_samples()

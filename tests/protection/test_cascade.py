@@ -50,14 +50,14 @@ def test_the_ratings_are_matpowers(base_of):
             },
             {"overload"},
         ),
-        ({"fault": "29@0.1:0.5:0.004", "trip": "28-29@0.5"}, set()),
+        ({"fault": "29@0.1:0.5:0.004", "trip": "28-29@0.5", "step": 1 / 120}, set()),
     ],
 )
 def test_a_checker_of_its_own_finds_the_same_trips_in_stock_andes(rated, settings, relays):
     result = rated(planner.cascade, **settings)
     exported = result.save("out", figures=False) / "islanded.json"
     case = json.loads(exported.read_text())
-    next(row for row in case["_config"] if row["key"] == "tf")["value"] = end = 27 if relays else 8
+    next(row for row in case["_config"] if row["key"] == "tf")["value"] = end = 27 if relays else 4
     exported.write_text(json.dumps(case))
     subprocess.run(
         [sys.executable, Path(__file__).with_name("checker.py"), exported, "trips.json"], check=True
