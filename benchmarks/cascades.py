@@ -18,7 +18,7 @@ from andes_island.planning.plan_verifier import PlanVerifier
 from andes_island.runtime.forks import process_count, share_out
 from andes_island.simulation.assembly.case_files import load
 
-PROTECTED = Settings(protection="generic", margins=False, budget=40)
+PROTECTED = Settings(protection="generic", margins=False, budget=40, search_time=90)
 CLEARING = 0.15  # s
 
 

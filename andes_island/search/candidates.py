@@ -21,6 +21,8 @@ from ..verification.run import Run
 from . import balance, heuristics
 from .estimate import Estimate
 
+REDISPATCH = "set points and shedding alone"
+
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
@@ -91,7 +93,7 @@ class CandidateGenerator:
 
     def against_cascade(self, no_action: Run) -> Iterator[Candidate]:
         """Plans with no cut of their own: redispatch alone, or after opening what the relays would open."""
-        yield Candidate(ActionSet(), "redispatch")
+        yield Candidate(ActionSet(), REDISPATCH)
         lines, opened = self._problem.grid.branches, frozenset[int]()
         for trip in [trip for trip in no_action.trips if trip.kind == "open_line"][
             : heuristics.CASCADE_DEPTH

@@ -66,7 +66,7 @@ CHARGED_LINES = 8  # those with the most charging, among which one is opened aga
 LOSS_EFFECT = 0.4  # Mvar that a MW of load draws through the network's reactance
 
 # Where relays trip.
-GENERATION_WEIGHT = 0.1  # MW of load that losing a MW of generation counts as
+GENERATION_WEIGHT = 0.02  # MW of load that losing a MW of generation counts as
 LINE_WEIGHT = 1.0  # the same for each line opened, so that no grid is split to save a few MW of output
 CASCADE_DEPTH = 3  # of a cascade's first line trips, up to this many are tried as the plan's own
 LOADING_AIM = Strengths(0.97, 0.88)  # share of a relay's pickup at which flows are aimed

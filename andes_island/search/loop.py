@@ -16,7 +16,7 @@ from ..partition.splitter import Splitter
 from ..runtime.progress import OutOfTimeError
 from ..verification.run import Run
 from . import balance, heuristics
-from .candidates import Candidate, CandidateGenerator
+from .candidates import REDISPATCH, Candidate, CandidateGenerator
 from .estimate import Estimate
 from .failures import err_to_opposite_sides, first_failure, repeats, slips_later
 from .overloads import BranchLimits
@@ -201,7 +201,8 @@ class Search:
         if attempt.run.verdict:
             self._learn_from_success(candidate, estimate, new_cuts)
         if not attempt.lesson.verdict:
-            retry = replace(candidate, penalty=candidate.penalty + heuristics.RETRY_PENALTY)
+            origin = REDISPATCH if attempt is self._nothing else candidate.origin
+            retry = replace(candidate, origin=origin, penalty=candidate.penalty + heuristics.RETRY_PENALTY)
             self._learn_from_failure(attempt, retry, estimate, new_cuts)
 
     def _learn_from_success(self, candidate: Candidate, estimate: Estimate, new_cuts: bool) -> None:

@@ -22,7 +22,7 @@ from .estimate import Estimate
 _ROUNDS = 6  # each adds the branches that the last answer overloads
 _NEW_BRANCHES = 20  # the most in one round
 # Costs, in MW of load for each MW.
-_RAISING, _OVERLOAD, _IMBALANCE = 0.01, 30.0, 10.0
+_RAISING, _OVERLOAD, _IMBALANCE = 0.002, 30.0, 10.0
 
 
 def relieve(estimate: Estimate, limit: Array) -> Estimate:
