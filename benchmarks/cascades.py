@@ -100,6 +100,9 @@ def sets(cases):
     lines = heaviest(base.grid, 20)
     yield "ACTIVSg500, line faults", base, line_faults(base.grid, lines)
     yield "ACTIVSg500, N-2", base, chance.sample(double_outages(base.grid, lines), 40)
+
+
+def texas_faults(cases):
     base = opened(Path(cases, "activsg2000"))
     yield "ACTIVSg2000, line faults", base, line_faults(base.grid, heaviest(base.grid, 20), 2 * CLEARING)[::2]
 
@@ -108,7 +111,7 @@ def heaviest(grid, count):
     return sorted(lines_of(grid), key=lambda i: -abs(grid.branches.flow[i].real))[:count]
 
 
-def cascades(cases):
+def cascades(cases, sets=sets):
     found = {name: results(base, contingencies) for name, base, contingencies in sets(cases)}
     table("Plans against cascades", [score(name, rows) for name, rows in found.items()])
     winners = Counter(

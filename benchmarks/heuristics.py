@@ -20,16 +20,17 @@ from andes_island.search.candidates import CandidateGenerator
 SEED, BUDGET = 2031, 60
 DELAYS = 0.05, 0.12  # s; acting later makes a fault harder
 FAULTS = {"wecc_full": 14, "wecc_gencls.xlsx": 20, "npcc": 8, "ieee39_full": 8}
-DOUBTS = [name for name in vars(heuristics) if name.endswith("_DOUBT")]
+PENALTIES = [name for name in vars(heuristics) if name.endswith("_PENALTY")]
 # The value at which each has no effect.
 REMOVED = {
-    **dict.fromkeys((*DOUBTS, "TOO_LATE", "EXCUSED", "CHANCE", "CLEAR_SAVING", "STALLED"), 0),
-    **dict.fromkeys(("RELAXED_UP_TO", "LINE_CAPACITY"), 0),
-    **dict.fromkeys(("PRESSED_AFTER", "THOROUGH_AFTER", "RISKY_ROCOF", "RISKY_VOLTAGE"), 1e9),
+    **dict.fromkeys(
+        (*PENALTIES, "RISK_DISPROVED", "CHANCE", "CLEAR_SAVING", "RELAXED_UP_TO", "LINE_CAPACITY"), 0
+    ),
+    **dict.fromkeys(("STABILITY_FIRST_AFTER", "THOROUGH_AFTER", "RISKY_ROCOF", "RISKY_VOLTAGE"), 1e9),
     **dict.fromkeys(("BEYOND_GOVERNORS", "NARROWEST"), 1e9),
-    **dict.fromkeys(("DOUBT_KEPT", "GAPS"), 1),
+    **dict.fromkeys(("PENALTY_KEPT", "GAPS"), 1),
+    "SETBACK_PENALTY": heuristics.RETRY_PENALTY,
     "BALANCES": (0.0,),
-    "XI_FACTORS": (),
     "LIGHTER": (),
 }
 CHANGES = {"nothing": {}, **{name: {name: value} for name, value in REMOVED.items()}}
@@ -50,9 +51,7 @@ def _remembering(owner, name, key, keep=lambda found: found):
 
 
 def _posed(_, grid, coherency, thorough):
-    tuning = [
-        getattr(heuristics, name) for name in ("BALANCES", "LINE_CAPACITY", "XI_FACTORS", "RELAXED_UP_TO")
-    ]
+    tuning = [getattr(heuristics, name) for name in ("BALANCES", "LINE_CAPACITY", "RELAXED_UP_TO")]
     return pickle.dumps((grid.branches.online, grid.machines.online, astuple(coherency), thorough, tuning))
 
 
@@ -66,7 +65,7 @@ def _searches(delay, job):
         for name, changes in CHANGES.items():
             with mock.patch.dict(vars(heuristics), changes):
                 outcome = planner.run(base, scenario, False)
-            lost = 100 * cost_of(outcome.actions)[0] / base.grid.load_mw.sum()
+            lost = 100 * cost_of(outcome.actions).load_mw / base.grid.load_mw.sum()
             found[name] = (lost if outcome.run.verdict else None), len(outcome.attempts)
     return found
 

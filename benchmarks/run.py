@@ -1,4 +1,4 @@
-"""Runs every benchmark, or those that are named, and prints the tables of docs/benchmarks.md."""
+"""Runs every benchmark, or those that are named, and prints the tables of docs/method/benchmarks.md."""
 
 import argparse
 
@@ -26,6 +26,7 @@ PARTS = {
     "heuristics": heuristics.ablation,
     "schemes": lambda: schemes.schemes(args.cases),
     "cascades": lambda: cascades.cascades(args.cases),
+    "cascades-texas": lambda: cascades.cascades(args.cases, cascades.texas_faults),
     "relays": lambda: cascades.overhead(args.cases),
     "quality": solvers.quality,
     "closed-form": solvers.closed_form,

@@ -13,11 +13,14 @@ def heading(swing: Array, speed: Array, hertz: float) -> Array:
     return swing + (speed - 1) * 360 * hertz * _LOOK_AHEAD
 
 
-def breakaway(angle: Array, inertia: Array) -> Array:
-    """A mask of the lighter side of the widest gap in `angle`."""
-    ordered = np.sort(angle)
-    ahead = angle > ordered[np.diff(ordered).argmax()]
-    return ahead if inertia[ahead].sum() <= inertia[~ahead].sum() else ~ahead
+def breakaways(angle: Array, inertia: Array, most: int) -> list[Array]:
+    """Masks of the lighter side of the `most` widest gaps in `angle`, widest first."""
+    order = np.argsort(angle, kind="stable")
+    masks = []
+    for gap in np.argsort(-np.diff(angle[order]), kind="stable")[:most]:
+        ahead = np.isin(np.arange(len(angle)), order[gap + 1 :])
+        masks.append(ahead if inertia[ahead].sum() <= inertia[~ahead].sum() else ~ahead)
+    return masks
 
 
 def swing_groups(angle: Array, count: int) -> Array:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..coherency.references import Coherency
-from ..coherency.swing import breakaway, group_coherency, swing_groups
+from ..coherency.swing import breakaways, group_coherency, swing_groups
 from ..domain.action_set import ActionSet
 from ..domain.grid import Grid
 from ..domain.scenario import PostFaultProblem
@@ -18,10 +18,12 @@ from ..partition.problem import Problem
 from ..partition.splitter import Splitter
 from ..partition.switching_cost import refine
 from ..verification.run import Run
+from ..verification.verdict import Verdict
 from . import balance, heuristics
 from .estimate import Estimate
 
 REDISPATCH = "set points and shedding alone"
+TRIPPING = "trip the machines that break away"
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +32,8 @@ class Candidate:
     origin: str  # its source, in words
     penalty: float = 0.0  # counts against it in the ranking, beside the estimate's risk
     separated: frozenset[int] = frozenset()  # the machines that it cuts off or trips for breaking away
+    parent: Verdict | None = None  # on the failed plan that it answers
+    disproved_risk: float = 0.0  # what the estimate feared for a plan that it extends, and did not come true
 
 
 class CandidateGenerator:
@@ -71,18 +75,19 @@ class CandidateGenerator:
         if (slip := run.verdict.slip) is None:
             return
         grid, done, (members, angle) = run.grid, failed.action_set, run.swing_at(slip)
-        group = frozenset(members[breakaway(angle, grid.machines.inertia[members])].tolist())
+        masks = breakaways(angle, grid.machines.inertia[members], heuristics.GAPS)
+        group, *others = [frozenset(members[mask].tolist()) for mask in masks]
         separated, penalty = failed.separated | group, failed.penalty
-        regrouped, tripping = penalty + heuristics.REGROUPING_PENALTY, "trip the machines that break away"
-        yield Candidate(ActionSet(done.open, done.trip | group), tripping, penalty, separated)
+        regrouped = penalty + heuristics.REGROUPING_PENALTY
+        yield Candidate(ActionSet(done.open, done.trip | group), TRIPPING, penalty, separated)
         if self._problem.settings.corrects and group:
             made_up = balance.trip_and_shed(Estimate(self._problem, done), group).action_set
-            yield Candidate(made_up, f"{tripping}, and shed as much", penalty, separated)
+            yield Candidate(made_up, f"{TRIPPING}, and shed as much", penalty, separated)
         yield from self._around(group, ActionSet(done.open, done.trip), penalty, separated, thorough)
         if done.open or done.trip:
             yield from self._around(separated, ActionSet(), penalty, separated, thorough)
         if done.open:
-            yield Candidate(ActionSet(trip=separated), tripping, penalty, separated)
+            yield Candidate(ActionSet(trip=separated), TRIPPING, penalty, separated)
             yield from self._around(group, ActionSet(), regrouped, group, thorough)
         elif len(members) == grid.machines.online.sum() > (count := self._islands or 3):
             coherency = group_coherency(members, swing_groups(angle, count), grid.machines.inertia[members])
@@ -90,6 +95,20 @@ class CandidateGenerator:
                 yield Candidate(
                     ActionSet(cut, done.trip), f"{method}, swing groups", regrouped, failed.separated
                 )
+        yield from self._for_other_groups(failed, others)
+
+    def _for_other_groups(self, failed: Candidate, groups: list[frozenset[int]]) -> Iterator[Candidate]:
+        """The widest gap between the angles need not be where the grid parts, so narrower ones get a turn."""
+        done = ActionSet(failed.action_set.open, failed.action_set.trip)
+        for wider_gaps, group in enumerate(groups, start=1):
+            separated, penalty = (
+                failed.separated | group,
+                failed.penalty + heuristics.REGROUPING_PENALTY * wider_gaps,
+            )
+            yield Candidate(ActionSet(done.open, done.trip | group), TRIPPING, penalty, separated)
+            yield from self._around(group, done, penalty, separated, thorough=False)
+            if done.open or done.trip:
+                yield from self._around(separated, ActionSet(), penalty, separated, thorough=False)
 
     def against_cascade(self, no_action: Run) -> Iterator[Candidate]:
         """Plans with no cut of their own: redispatch alone, or after opening what the relays would open."""

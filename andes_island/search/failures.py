@@ -11,6 +11,14 @@ def slips_later(verdict: Verdict, other: Verdict, start: float) -> bool:
     return verdict.slip.t > other.slip.t + heuristics.CHANCE * max(other.slip.t - start, 0)
 
 
+def outlasts(verdict: Verdict, other: Verdict, start: float) -> bool:
+    """Whether it failed clearly later, counted from `start`. Any other failure is later than a slip."""
+    if verdict.slip or other.slip:
+        return not verdict.slip or slips_later(verdict, other, start)
+    before = first_failure(other)
+    return first_failure(verdict) > before + heuristics.CHANCE * max(before - start, 0)
+
+
 def repeats(verdict: Verdict, other: Verdict) -> bool:
     """Whether some island fails a criterion other than synchronism just as it did in `other`."""
     return any(

@@ -16,9 +16,13 @@ class Strengths(NamedTuple):
 
 # Penalties, in units of risk.
 RETRY_PENALTY = 0.08  # for each failed ancestor, so that one idea does not take the whole budget
+SETBACK_PENALTY = 0.35  # instead, if the ancestor slipped no later than its own parent
+PENALTY_KEPT = 1 / 3  # share of its penalty that a plan passes on if it outlasted its parent
+RISK_DISPROVED = 0.8  # share of that plan's estimated risk that is no longer held against its offspring
 SLOW_COHERENCY_PENALTY = 0.8  # once other groups than the slow ones have been seen to swing apart
-REGROUPING_PENALTY = 0.25  # of a cut that drops part of what a slip has shown
+REGROUPING_PENALTY = 0.25  # of a cut that drops part of what a slip has shown, or passes over a wider gap
 DEAD_END_PENALTY = 0.5  # of a cut, each time that other shedding made no difference to it
+SLIP_PENALTY, MOST_SLIPS = 0.15, 5  # each time that two machines of one of its islands have parted
 TOO_LATE_PENALTY = 5.0  # of an island that is off frequency or parting by the time the plan acts
 LONE_BUS_PENALTY = 10.0  # of an island of one bus, which stock ANDES cannot replay
 UNPROVABLE_PENALTY = 20.0  # of an island whose models are too poor for a verdict
@@ -44,6 +48,7 @@ CLEAR_SAVING = 0.9  # a plan that loses less than this share of the load lost so
 NO_SPLIT_SHARE = 1 / 3  # of the budget, at most, for plans that only trip, where a split was asked for
 
 # Proposing cuts.
+GAPS = 3  # the widest gaps between the angles of a slip, each of which gives a group
 LINE_CAPACITY = 0.05  # of the median flow: what opening a line costs beside its MW, so that idle ones count
 RESTARTS = 4  # the most, of the submodular method
 BALANCES = (0.0, 0.6, 1.0, 1.6)  # what a MW of an island's imbalance costs beside a MW interrupted

@@ -18,7 +18,7 @@ from ..verification.run import Run
 from . import balance, heuristics
 from .candidates import REDISPATCH, Candidate, CandidateGenerator
 from .estimate import Estimate
-from .failures import err_to_opposite_sides, first_failure, repeats, slips_later
+from .failures import err_to_opposite_sides, first_failure, outlasts, repeats, slips_later
 from .overloads import BranchLimits
 from .queue import CandidateQueue
 from .remedies import remedies
@@ -201,9 +201,21 @@ class Search:
         if attempt.run.verdict:
             self._learn_from_success(candidate, estimate, new_cuts)
         if not attempt.lesson.verdict:
-            origin = REDISPATCH if attempt is self._nothing else candidate.origin
-            retry = replace(candidate, origin=origin, penalty=candidate.penalty + heuristics.RETRY_PENALTY)
-            self._learn_from_failure(attempt, retry, estimate, new_cuts)
+            self._learn_from_failure(attempt, self._retry(attempt, estimate), estimate, new_cuts)
+
+    def _retry(self, failed: Attempt, estimate: Estimate) -> Candidate:
+        """What the answers to a failure inherit. A line of plans is followed while each outlasts the last."""
+        candidate, verdict = failed.candidate, failed.lesson.verdict
+        if failed is self._nothing:
+            return replace(candidate, origin=REDISPATCH, penalty=heuristics.RETRY_PENALTY)
+        parent = self._nothing.lesson.verdict if candidate.parent is None else candidate.parent
+        progress = outlasts(verdict, parent, self._problem.action_time)
+        penalty = candidate.penalty * (heuristics.PENALTY_KEPT if progress else 1)
+        penalty += heuristics.SETBACK_PENALTY if verdict.slip and not progress else heuristics.RETRY_PENALTY
+        disproved = candidate.disproved_risk
+        if progress or failed.lesson.finished:
+            disproved = heuristics.RISK_DISPROVED * estimate.risk()
+        return replace(candidate, penalty=penalty, parent=verdict, disproved_risk=disproved)
 
     def _learn_from_success(self, candidate: Candidate, estimate: Estimate, new_cuts: bool) -> None:
         action_set = candidate.action_set
@@ -228,8 +240,10 @@ class Search:
         if self._dead_end(attempt):
             queue.penalise_cut(retry.action_set)
             return
-        answers = self._generator.after_slip(retry, run)
-        queue.propose(answer for answer in answers if new_cuts or answer.action_set.open == cut)
+        for regrouped in self._generator.after_slip(retry, run):
+            if new_cuts or regrouped.action_set.open == cut:
+                disproved = retry.disproved_risk if regrouped.action_set.open >= cut else 0.0
+                queue.propose([replace(regrouped, parent=retry.parent, disproved_risk=disproved)])
         for answer in remedies(estimate, run) if self._problem.settings.corrects else ():
             if new_cuts or answer.action_set.open >= cut:
                 queue.add(retry, queue.relieved(answer))

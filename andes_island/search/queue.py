@@ -10,6 +10,7 @@ from ..domain.action_set import ActionSet
 from ..domain.grid import Grid
 from ..domain.plan import cost_of
 from ..domain.scenario import PostFaultProblem
+from ..domain.types import Array
 from ..verification.run import Run
 from . import balance, heuristics
 from .candidates import Candidate
@@ -23,6 +24,7 @@ class _Entry:
     rank: float  # without the load lost
     load: float = 0.0  # as a share of all
     signatures: frozenset[int] = frozenset()  # of its islands
+    machine_islands: Array | None = None
 
 
 class CandidateQueue:
@@ -44,6 +46,7 @@ class CandidateQueue:
         self._topology_penalties: dict[object, float] = {}
         self._failed: set[int] = set()  # the signatures of islands
         self._dead_ends: Counter[object] = Counter()
+        self._slips: Counter[tuple[int, int]] = Counter()  # how often each two machines have parted
 
     def propose(self, candidates: Iterable[Candidate]) -> None:
         """Add new cuts. Their corrective actions take time, so they wait until a cut's turn may come."""
@@ -94,7 +97,8 @@ class CandidateQueue:
         cost, total = cost_of(action_set.actions(grid, 0)), max(grid.load_mw.sum(), 1e-9)
         if cost.load_mw > self._problem.settings.max_load_loss * total or not self._admissible(estimate):
             return False
-        rank = estimate.risk() + self._overload_risk(estimate) + cost.generation_mw / total
+        rank = max(estimate.risk() - source.disproved_risk, 0)
+        rank += self._overload_risk(estimate) + cost.generation_mw / total
         rank += source.penalty + self._topology_penalty(estimate)
         if twin:
             if twin.rank <= rank:
@@ -103,7 +107,13 @@ class CandidateQueue:
         islands = range(estimate.grid.island_count)
         signatures = frozenset(estimate.signature(k, both) for k in islands for both in (False, True))
         self._entries.append(
-            _Entry(replace(source, action_set=action_set), rank, cost.load_mw / total, signatures)
+            _Entry(
+                replace(source, action_set=action_set),
+                rank,
+                cost.load_mw / total,
+                signatures,
+                estimate.grid.machine_islands,
+            )
         )
         return True
 
@@ -140,6 +150,7 @@ class CandidateQueue:
                     and abs(found.value - found.limit) > heuristics.BEYOND_GOVERNORS
                 )
                 self._failed.add(estimate.signature(found.island - 1, with_setpoints=not too_far))
+        self._slips.update(run.parted_pairs())
         low = {
             v.island or 0 for v in run.verdict.violations if "frequency" in v.criterion and v.value < v.limit
         }
@@ -157,6 +168,13 @@ class CandidateQueue:
         """Put back the plans that open and trip the same."""
         self._dead_ends[action_set.switching] += 1
 
+    def _slip_penalty(self, entry: _Entry) -> float:
+        """Machines that have parted under other plans are likely to part again if they share an island."""
+        if (island := entry.machine_islands) is None:
+            return 0.0
+        slips = sum(count for (a, b), count in self._slips.items() if island[a] == island[b] >= 0)
+        return heuristics.SLIP_PENALTY * min(slips, heuristics.MOST_SLIPS)
+
     def pop(
         self, stability_first: bool, wanted: Callable[[Candidate], bool] = lambda _: True
     ) -> Candidate | None:
@@ -170,7 +188,12 @@ class CandidateQueue:
 
         def rank(entry: _Entry) -> float:
             dead_ends = self._dead_ends[entry.candidate.action_set.switching]
-            return entry.rank + weight * entry.load + heuristics.DEAD_END_PENALTY * dead_ends
+            return (
+                entry.rank
+                + weight * entry.load
+                + heuristics.DEAD_END_PENALTY * dead_ends
+                + self._slip_penalty(entry)
+            )
 
         self._waiting.sort(key=lambda pair: rank(pair[0]))
         while True:

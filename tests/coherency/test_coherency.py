@@ -8,7 +8,7 @@ from scipy import sparse
 from andes_island.coherency import modes
 from andes_island.coherency.references import choose_references, slow_coherency
 from andes_island.coherency.stiffness import Stiffness
-from andes_island.coherency.swing import breakaway, swing_groups
+from andes_island.coherency.swing import breakaways, swing_groups
 
 
 def dense(stiffness):
@@ -103,4 +103,4 @@ def test_algorithm_2_is_greedy_on_the_gramian(seed):
 def test_swing_groups_part_at_the_widest_gaps():
     angle = np.array([5.0, 200, -3, 190, 80])
     assert swing_groups(angle, 3).tolist() == [0, 2, 0, 2, 1]
-    assert np.flatnonzero(breakaway(angle, np.array([9, 1, 9, 1, 1]))).tolist() == [1, 3]
+    assert np.flatnonzero(breakaways(angle, np.array([9, 1, 9, 1, 1]), 1)[0]).tolist() == [1, 3]
