@@ -40,6 +40,7 @@ class ErrorCollector:
         self._found: list[str] = []
 
     def add(self, text: str) -> None:
+        """Record one problem."""
         self._found.append(text)
 
     @contextmanager
@@ -52,13 +53,15 @@ class ErrorCollector:
 
     @contextmanager
     def within(self, place: str) -> Iterator["ErrorCollector"]:
-        """Whatever is added to the one that it yields is recorded under `place`."""
+        """Record under `place` whatever is added to the collector that this yields."""
         yield (inner := ErrorCollector())
         self._found += [f"{place}: {text}" for text in inner._found]
 
     def error(self) -> InputError:
+        """Return all that was recorded as one error."""
         return InputError(*dict.fromkeys(self._found))
 
     def raise_any(self) -> None:
+        """Raise that error if anything was recorded."""
         if self._found:
             raise self.error()

@@ -19,7 +19,7 @@ def load_case(
     assume_machines: bool = False,
     load_model: object = None,
 ) -> Any:
-    """Like ``andes.load``, with our own readers and models.
+    """Load a case as ``andes.load`` does, but with our own readers and models.
 
     Parameters
     ----------
@@ -36,6 +36,12 @@ def load_case(
     -------
     andes.System
         Set up, and writing no files. Its `Island` results say what the reader left out or assumed.
+
+    Examples
+    --------
+    >>> import andes_island
+    >>> andes_island.load_case("ieee39_rated").Bus.n
+    39
     """
     loaded = load(locate(Path(case)), None if addfile is None else locate(Path(addfile)))
     if assume_machines:

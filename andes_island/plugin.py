@@ -16,12 +16,13 @@ _PACKAGE = Path(__file__).parent
 
 
 def manifest() -> dict[str, Any]:
-    """The wheel holds it inside the package; a checkout, beside it."""
+    """Read ``plugin.toml``. A wheel holds it inside the package, and a checkout beside it."""
     path = next(file for folder in (_PACKAGE, _PACKAGE.parent) if (file := folder / "plugin.toml").exists())
     return tomllib.loads(path.read_text(encoding="utf-8"))
 
 
 def check_andes() -> None:
+    """Refuse a version of ANDES that ``plugin.toml`` does not list."""
     supported = manifest()["andes"]["versions"]
     if not SpecifierSet(supported).contains(andes.__version__, prereleases=True):
         raise ImportError(
@@ -37,6 +38,7 @@ def _routine() -> tuple[str, str, type]:
 
 
 def register() -> None:
+    """Enter the routine and the robust step in ANDES's tables."""
     from .simulation.integrator.newton import METHOD_NAME, RobustTrapezoid
 
     name, command, routine = _routine()
@@ -50,7 +52,18 @@ def register() -> None:
 
 
 def attach(system: System) -> Any:
-    """Give the routine to a System that was made before ``import andes_island``, and return the routine."""
+    """Give the routine to a System that was made before ``import andes_island``.
+
+    Parameters
+    ----------
+    system
+        An ANDES System. One that has the routine already is left as it is.
+
+    Returns
+    -------
+    Island
+        The routine, which is also ``system.Island``.
+    """
     from .simulation.integrator.newton import METHOD_NAME
 
     name, _, routine = _routine()

@@ -22,9 +22,18 @@ if TYPE_CHECKING:
 
 
 class Result:
-    """A plan with its verdict. Get one from `Island.run`, or with `Result.load`.
+    """A plan with its verdict. Get one from ``Island.result``, or with `Result.load`.
 
-    Powers are in MW, times in s. Buses, lines and machines go by their ANDES idx.
+    Powers are in MW, and times in s. Devices have their ANDES ``idx`` and their ``name``.
+
+    Examples
+    --------
+    >>> import andes_island
+    >>> result = andes_island.load_case("kundur_full").Island.plan()
+    >>> len(result.islands)
+    2
+    >>> result.verdict is None
+    True
     """
 
     def __init__(self, data: Row, script: Script | None = None) -> None:
@@ -32,12 +41,21 @@ class Result:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Result":
-        """Read a ``result.json``, or the one in a folder."""
+        """Open a stored result.
+
+        Parameters
+        ----------
+        path
+            A ``result.json``, or the folder that holds one.
+        """
         return cls(result_file.read(Path(path)))
 
     @property
     def verdict(self) -> Verdict | None:
-        """Equal to ``"stable"``, ``"unstable"`` or ``"inconclusive"``; None if not simulated."""
+        """Equal to ``"stable"``, ``"unstable"`` or ``"inconclusive"``; None if not simulated.
+
+        It has a ``reason`` in words, and the ``violations`` of the criteria.
+        """
         data = self._data
         violations = tuple(Violation(**row) for row in data["violations"])
         return data["verdict"] and Verdict(data["verdict"], data["reason"], violations)
@@ -49,6 +67,7 @@ class Result:
 
     @property
     def plan(self) -> Plan:
+        """The ``actions``, with their ``open_lines``, ``load_lost_mw`` and ``generation_lost_mw``."""
         return plan_of(self._data)
 
     @property
@@ -58,6 +77,7 @@ class Result:
 
     @property
     def metrics(self) -> dict[str, float]:
+        """The cut's scores, and the load and generation lost."""
         return dict(self._data["metrics"])
 
     @property
@@ -67,16 +87,18 @@ class Result:
 
     @property
     def islands(self) -> pd.DataFrame:
-        """Indexed by island, from 1."""
+        """Each island's buses, balance, frequency and voltage. The index counts from 1."""
         rows = self._data["islands"]
         return pd.DataFrame(rows, index=pd.RangeIndex(1, len(rows) + 1, name="island"))
 
     @property
     def open_lines(self) -> pd.DataFrame:
+        """The lines that the plan opens, with the flow that each carried."""
         return pd.DataFrame(self._data["open_lines"], columns=["idx", "bus1", "bus2", "flow_mw", "name"])
 
     @property
     def actions(self) -> pd.DataFrame:
+        """Every action in order of time: the plan's, and the trips of relays."""
         return pd.DataFrame(
             self._data["actions"],
             columns=["t", "kind", "model", "idx", "buses", "mw", "cause", "name", "relay"],
@@ -88,11 +110,17 @@ class Result:
         return pd.DataFrame(self._data["candidates"])
 
     def to_dict(self) -> dict[str, Any]:
-        """The content of ``result.json``."""
+        """Return the content of ``result.json``."""
         return copy.deepcopy(self._data)
 
     def to_networkx(self) -> nx.MultiGraph:
-        """The grid after the plan. Nodes have an ``island`` (0 if dead); edges are keyed by idx."""
+        """Return the grid after the plan as a graph.
+
+        Returns
+        -------
+        networkx.MultiGraph
+            Nodes are buses, each with an ``island`` (0 if dead). Edges are keyed by idx.
+        """
         network, graph = Network(self._data), nx.MultiGraph()
         buses = network.buses
         graph.add_nodes_from((bus, {"island": int(k)}) for bus, k in zip(buses, network.island, strict=True))
@@ -101,14 +129,33 @@ class Result:
         return graph
 
     def plot(self, kind: str = "network") -> "Figure":
-        """``network`` (the islands and the cut), ``trajectories`` or ``margins``."""
+        """Draw one of the report's figures.
+
+        Parameters
+        ----------
+        kind
+            ``network`` (the islands and the cut), ``trajectories``, ``margins`` or ``cascade``.
+
+        Raises
+        ------
+        InputError
+            If this result has no such figure.
+        """
         available = plots_of(self._data)
         if kind not in available:
             raise InputError(f"This result has no {kind!r} plot. It has: {', '.join(available) or 'none'}.")
         return plot(kind, self._data)
 
     def save(self, folder: str | os.PathLike[str], *, figures: bool = True) -> Path:
-        """Write ``result.json``, ``islanded.json`` and, with `figures`, the pictures and ``report.html``."""
+        """Write ``result.json`` and ``islanded.json``, and return the folder.
+
+        Parameters
+        ----------
+        folder
+            It is made if it does not exist.
+        figures
+            Whether to write the pictures and ``report.html`` too.
+        """
         return write_folder(folder, self._data, self._script, figures)
 
     def __str__(self) -> str:

@@ -35,7 +35,27 @@ logger = logging.getLogger("andes.routines.island")  # so that ANDES's verbosity
 class Island(BaseRoutine):
     """Controlled islanding: choose a split and prove it in the time domain.
 
-    All work is done on a private copy. Only `apply` changes the System. Bad input raises `InputError`.
+    Every System has this routine as ``ss.Island``. All work is done on a private copy, and only `apply`
+    changes the System. Bad input raises `InputError`.
+
+    Attributes
+    ----------
+    config : andes.core.Config
+        The settings. ``doc()`` describes them.
+    result : Result or None
+        The answer to the last call.
+
+    Examples
+    --------
+    >>> import andes_island
+    >>> ss = andes_island.load_case("ieee39_full")
+    >>> ss.Island.config.update(fault="14@0.1:0.4:0.002", trip="4-14@0.4", margins=0)
+    >>> ss.Island.run()
+    True
+    >>> ss.Island.result.split_needed
+    True
+    >>> ss.Island.verify(["14-15", "16-17"])
+    False
     """
 
     def __init__(self, system: Any = None, config: Any = None) -> None:
@@ -51,10 +71,20 @@ class Island(BaseRoutine):
         self._applied = False
 
     def run(self, **kwargs: Any) -> bool:
-        """Plan a split and simulate it. True if it holds.
+        """Plan a split and simulate it.
 
         After a partial ``TDS.run()`` it plans from that moment. Like other routines it writes its
-        files unless the System was loaded with ``no_output=True``. ANDES's own arguments are ignored.
+        files unless the System was loaded with ``no_output=True``.
+
+        Parameters
+        ----------
+        **kwargs
+            ANDES's own arguments, which are ignored. Settings go in `config`.
+
+        Returns
+        -------
+        bool
+            Whether the plan is stable. The plan itself is in `result`.
         """
         began, folder = time.perf_counter(), None if self.system.files.no_output else self._folder()
         if unknown := set(kwargs) & set(Settings.model_fields):
@@ -68,11 +98,28 @@ class Island(BaseRoutine):
         return bool(result.verdict)
 
     def plan(self) -> Result:
-        """Choose a split without simulating it."""
+        """Choose a split without simulating it.
+
+        Returns
+        -------
+        Result
+            Its verdict is None.
+        """
         return self._keep(planner.plan(*self._pose(simulate=False)))
 
     def verify(self, cut: Result | str | Sequence[Any]) -> bool:
-        """Simulate line names such as ``["1-2", "Line_6"]``, or a `Result`'s plan. True if it holds."""
+        """Simulate a plan of your own, as it is.
+
+        Parameters
+        ----------
+        cut
+            The names of the lines to open, such as ``["1-2", "8-9#1"]``, or a `Result` whose plan to use.
+
+        Returns
+        -------
+        bool
+            Whether the plan is stable.
+        """
         base, scenario = self._pose()
         actions = (
             user_plans.from_result(scenario, cut._data)
@@ -82,15 +129,40 @@ class Island(BaseRoutine):
         return bool(self._keep(planner.verify(base, scenario, actions)).verdict)
 
     def cascade(self) -> Result:
-        """Simulate the disturbance with no action, while relays trip."""
+        """Simulate the disturbance with no action, while relays trip.
+
+        The relays are those of the setting ``protection``, or else the generic ones.
+
+        Returns
+        -------
+        Result
+            Its actions are the trips.
+        """
         return self._keep(planner.cascade(*self._pose()))
 
     def sweep(self, xi: Sequence[float] = tradeoff.USUAL_XI) -> pd.DataFrame:
-        """The submodular method's trade-off between coherency and imbalance: a row for each `xi`."""
+        """Tabulate the submodular method's trade-off between coherency and imbalance.
+
+        Parameters
+        ----------
+        xi
+            The weights of the squared imbalance to try, per MW^2.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each weight.
+        """
         return tradeoff.sweep(*self._pose(simulate=False), xi)
 
     def apply(self) -> None:
-        """Add the plan, and any disturbance in `config`, to the System, for its own ``TDS.run()``."""
+        """Add the plan, and any disturbance in `config`, to the System, for its own ``TDS.run()``.
+
+        Raises
+        ------
+        InputError
+            If a plan has been applied already, or the simulation has passed this one's time.
+        """
         result, now = self._last(), self.system.dae.t
         steps = result._script
         if self._applied:
@@ -121,7 +193,20 @@ class Island(BaseRoutine):
         return text
 
     def report(self, folder: str | os.PathLike[str] | None = None, **kwargs: Any) -> Path:
-        """Write the last result's files, by default to ``<case>_island`` in the System's output path."""
+        """Write the last result's files.
+
+        Parameters
+        ----------
+        folder
+            By default ``<case>_island`` in the System's output path.
+        **kwargs
+            ANDES's own arguments, which are ignored.
+
+        Returns
+        -------
+        pathlib.Path
+            The folder.
+        """
         path = self._last().save(folder or self._folder())
         logger.info('Islanding results saved to "%s".', path)
         return path
@@ -176,7 +261,7 @@ class Island(BaseRoutine):
         return base, replace(scenario, timeline=scenario.timeline.standing_at(now, moment, by_hand))
 
     def _case(self) -> Case:
-        """The System's data, with what is known of the files that it came from."""
+        """Copy the System's data, with what is known of the files that it came from."""
         system, case = self.system, capture(self.system)
         if self._read:
             case = replace(self._read, tables=case.tables, config=case.config)

@@ -1,5 +1,6 @@
 """The examples, and the code in the README and the docs."""
 
+import doctest
 import re
 import runpy
 import shlex
@@ -8,11 +9,11 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from andes_island.domain.settings import Settings
+import andes_island
 from andes_island.report.result_file import _Stored
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(python|console|toml|csv) ?(\S*)\n(.*?)^```", re.M | re.S)
 
 
@@ -42,7 +43,9 @@ def test_the_n_1_fault_study(cli):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name
+    "page",
+    [page for page in PAGES if BLOCK.search(page.read_text())],
+    ids=lambda page: f"{page.parent.name}/{page.name}",
 )
 def test_the_code_in_the_docs(page, cli):
     """Python blocks share their names. A named block is a file. A comment may give an exit status."""
@@ -57,7 +60,14 @@ def test_the_code_in_the_docs(page, cli):
             assert status == int(expected or 0), (command, err)
 
 
-@pytest.mark.parametrize(("page", "model"), [("reference.md", Settings), ("result-format.md", _Stored)])
-def test_every_field_is_documented(page, model):
-    text = (ROOT / "docs" / page).read_text()
-    assert [name for name in model.model_fields if f"`{name}`" not in text] == []
+def test_every_field_of_a_result_is_documented():
+    text = (ROOT / "docs" / "reference" / "result-format.md").read_text()
+    assert [name for name in _Stored.model_fields if f"`{name}`" not in text] == []
+
+
+@pytest.mark.parametrize("name", ["load_case", "Island", "Result", "run_study"])
+def test_the_examples_in_the_docstrings(name):
+    runner = doctest.DocTestRunner()
+    for test in doctest.DocTestFinder().find(getattr(andes_island, name), globs={}):
+        runner.run(test)
+    assert runner.tries and not runner.failures

@@ -1,6 +1,6 @@
 """What a release offered, and what it stored, keeps working.
 
-`data/released` holds what 95aee36 had and wrote.
+`data/released` holds what 95aee36 had and wrote, and its folder `694c270` the same for that release.
 """
 
 import inspect
@@ -17,7 +17,10 @@ from andes_island.cli.main import _parser
 
 from .conftest import DATA
 
-SURFACE = json.loads((DATA / "released" / "surface.json").read_text())
+
+@pytest.fixture(params=["surface.json", "694c270/surface.json"])
+def surface(request):
+    return json.loads((DATA / "released" / request.param).read_text())
 
 
 def accepts(function, released):
@@ -27,24 +30,24 @@ def accepts(function, released):
     return spelled[: len(released)] == released and all(default for _, _, default in spelled[len(released) :])
 
 
-def test_names_and_signatures():
-    assert set(SURFACE["names"]) <= set(andes_island.__all__)
+def test_names_and_signatures(surface):
+    assert set(surface["names"]) <= set(andes_island.__all__)
     assert all(
-        accepts(getattr(andes_island, name), released) for name, released in SURFACE["functions"].items()
+        accepts(getattr(andes_island, name), released) for name, released in surface["functions"].items()
     )
     for owner in ("Island", "Result"):
-        for name, released in SURFACE["members"][owner].items():
+        for name, released in surface["members"][owner].items():
             member = getattr(getattr(andes_island, owner), name)
             assert accepts(member, released) if isinstance(released, list) else not callable(member)
 
 
-def test_settings_and_their_defaults():
-    assert SURFACE["config"].items() <= andes.System(default_config=True).Island.config.as_dict().items()
+def test_settings_and_their_defaults(surface):
+    assert surface["config"].items() <= andes.System(default_config=True).Island.config.as_dict().items()
 
 
-def test_commands_and_flags():
+def test_commands_and_flags(surface):
     commands = _parser()._subparsers._group_actions[0].choices
-    for command, flags in SURFACE["flags"].items():
+    for command, flags in surface["flags"].items():
         assert set(flags) <= set(commands[command]._option_string_actions)
 
 
@@ -71,3 +74,19 @@ def test_a_stored_study_runs_and_its_old_verdicts_are_set_aside_whole(stored, ca
     assert "older verdict logic" in caplog.text and table["verdict"].tolist() == ["stable"]
     assert list(table.columns[: len(columns)]) == columns
     assert {file.name: file.read_bytes() for file in stored.glob("folder/.stale/*/tie fault/*")} == before
+
+
+def test_a_result_with_margins_opens_whole_and_its_plan_still_holds(stored, cli):
+    path = stored / "694c270" / "result.json"
+    result = andes_island.Result.load(path)
+    assert json.loads(path.read_text()).items() <= result.to_dict().items()
+    assert result.margins and (result.save("again") / "margins.png").exists()
+    assert cli("verify", "kundur_full", "--plan", path, "--no-margins", "-n")[0] == 0
+
+
+def test_a_stored_scheme_acts_as_it_did(stored, cli):
+    folder, fault = stored / "694c270", ("--fault", "14@0.1:0.39:0.002", "--trip", "4-14@0.39")
+    assert cli("verify", "ieee39_full", "--scheme", folder / "scheme.toml", *fault, "-o", "now")[0] == 0
+    then, now = (andes_island.Result.load(path).actions for path in (folder / "fired.json", "now"))
+    assert now["idx"].tolist() == then["idx"].tolist() == ["GENROU_3", "PQ_2"]
+    assert now[["t", "mw"]].to_numpy() == pytest.approx(then[["t", "mw"]].to_numpy(), abs=0.02)

@@ -1,4 +1,10 @@
-"""A Newton power flow with what ANDES's lacks: remote and shared regulation, and voltage-dependent load."""
+"""A Newton power flow with what ANDES's lacks: remote and shared regulation, and voltage-dependent load.
+
+    V conj(Y V) = generation - load(|V|)        at every bus, in pu of the system base
+
+V is the bus voltages and Y the admittance matrix. A regulated bus's magnitude is fixed, and the reactive
+power of the plants that regulate it is solved for instead (Tinney and Hart, 1967, for the method).
+"""
 
 from dataclasses import dataclass
 

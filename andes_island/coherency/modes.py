@@ -1,4 +1,9 @@
-"""The slowest electromechanical modes."""
+"""The slowest electromechanical modes: the eigenpairs of eq. 1 that lie nearest to 0.
+
+    M^-1 K u = lambda u        lambda in 1/s^2; the mode's frequency is sqrt(-lambda) / 2 pi, in Hz
+
+The vectors u of the r slowest modes are the columns of the paper's U.
+"""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,11 @@
-"""Reference machines, and how closely every other machine follows each of them."""
+"""Reference machines, and how closely every other machine follows each of them.
+
+    choose r machines T to maximise det(U(T) U(T)')        eq. 12; its logarithm is eq. 13
+    L = U U(T)^-1
+
+U has a row for each machine and a column for each of the r slowest modes, and U(T) is its rows T.
+L_ik, a pure number, is near 1 if machine i swings with reference k. Rounding L gives the L_g of eq. 2.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

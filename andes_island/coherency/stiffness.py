@@ -1,4 +1,13 @@
-"""M^-1 K, the matrix of ``d2(delta)/dt2 = M^-1 K delta``, kept sparse by leaving the network in it."""
+"""M^-1 K, the matrix of the machines' small swings (eq. 1).
+
+    d2(delta)/dt2 = M^-1 K delta
+
+    delta   rotor angles, less their steady values, rad
+    M       inertias, pu s^2 / rad
+    K       synchronising power, pu / rad; each row sums to 0
+
+Reducing the network to the machines would make K dense, so the network is left in it as a sparse block.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass

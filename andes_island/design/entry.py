@@ -29,6 +29,7 @@ logger = logging.getLogger(__name__)
 
 
 def default_folder(study: str | os.PathLike[str]) -> Path:
+    """Name the folder after the study file."""
     return Path(f"{Path(study).stem}_scheme")
 
 
@@ -76,7 +77,7 @@ def design_scheme(
 
 
 def _write_scheme(folder: Path, text: str) -> None:
-    """The file is there to be edited, so one that differs is kept."""
+    """Keep a file that differs, since it is there to be edited."""
     path = folder / "scheme.toml"
     if path.is_file() and path.read_bytes() != text.encode():
         kept = writable_folder(folder / ".stale" / uuid.uuid4().hex[:8]) / path.name

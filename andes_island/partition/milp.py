@@ -1,4 +1,12 @@
-"""The MILP of a split, without connectivity, to which connectivity cuts are added as they are needed."""
+"""The MILP of a split, without connectivity, to which connectivity cuts are added as they are needed.
+
+    minimise   w_c sum of misfit_vk x_vk + w_f sum of flow_e y_ek + w_i sum of t_k
+    such that  sum over k of x_vk = 1                  each node v lies in one island k
+               y_ek >= x_uk - x_vk                     an edge e = (u, v) between islands is cut
+               t_k >= |sum over v of demand_v x_vk|    an island's imbalance
+
+x is binary. Flow and demand are in MW, misfit is a node's share of eq. 2, and w are the `Weights`.
+"""
 
 import highspy
 import numpy as np

@@ -1,4 +1,15 @@
-"""The scores of a split. They are the same whichever way it was found."""
+"""The scores of a split. They are the same whichever way it was found.
+
+Let S be the lines that stay closed, and A(S) their incidence matrix. Flows x carry the buses' net loads b,
+in MW, if ``A(S) x = b`` (eq. 3 and 4), so the distance of b from the range of A(S) is a split's imbalance.
+
+    F(S)     that distance squared, within the buses' limits, MW^2        eq. 5; `f` has no limits
+    H_i(S)   the same for machine i's row of L, a pure number             eq. 6, by island in eq. 7
+    min xi F + sum of H_i                                                 eq. 8
+    min xi f + sum of h_i, its relaxation J                               eq. 9
+
+`score` gives the closed forms. H_i itself is never needed, since the solvers minimise J.
+"""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,10 @@
-"""The paper's baseline: group the machines by eq. 14, cut the least flow by eq. 15, and repeat."""
+"""The paper's baseline: group the machines, cut the least flow between the groups, and repeat.
+
+    min over groups T1, T2 of the sum of K_ij (1 / M_i + 1 / M_j), i in T1, j in T2        eq. 14
+    min over sides S1, S2 of the sum of |p_ij|, i in S1, j in S2, with each T in its S     eq. 15
+
+K is the synchronising power and M the inertia, as in eq. 1; p is a line's flow in MW.
+"""
 
 import numpy as np
 from scipy import linalg

@@ -1,4 +1,11 @@
-"""The paper's Algorithm 1 in closed form, with restarts that get it past ties."""
+"""The paper's Algorithm 1 in closed form, with restarts that get it past ties.
+
+    minimise J(S)                                                           eq. 11
+    such that S is a spanning forest with one reference in each tree        eq. 10
+
+S is the lines that stay closed, and J is defined in `objective`. The greedy stage adds the line that lowers
+J most until the forest spans. Swaps then exchange a line of S for another while J falls by a share epsilon.
+"""
 
 import heapq
 import random

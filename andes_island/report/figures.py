@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ..domain.types import Array, Row
+from .losses import run_title
 from .margins import bars
 from .network import CUT, DEAD, Network, colour
 
@@ -99,8 +100,7 @@ def trajectories(data: Row) -> Figure:
     figure = titled(2 + 4.5 * len(runs), 8, _title(data), data["assumed_machines"])
     panels = figure.subplots(3, len(runs), sharex="col", sharey="row", squeeze=False)
     for (name, run), (frequency, angles, voltages) in zip(runs.items(), panels.T, strict=True):
-        verdict = data["verdict"] if name == "plan" else data["no_action"]["verdict"]
-        frequency.set_title(f"{'With the plan' if name == 'plan' else 'No action'}: {verdict}")
+        frequency.set_title(run_title(data, name))
         t = run["t"]
         for k in range(len(run["frequency"])):
             shade = colour(k + 1) if name == "plan" else "#333333"

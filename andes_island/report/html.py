@@ -73,6 +73,7 @@ def _detail(name: str, data: Row, shared: list[Row]) -> Row:
     changes = np.flatnonzero(np.diff(network.island, prepend=-1))
     return {
         "name": name,
+        "titles": {run: losses.run_title(data, run) for run in ("no_action", "plan") if data["no_action"]},
         **{key: data[key] for key in ("verdict", "reason", "action_time", "latest_time")},
         "no_action": data["no_action"] and {key: data["no_action"][key] for key in ("verdict", "reason")},
         "notes": [

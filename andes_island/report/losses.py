@@ -40,6 +40,16 @@ def loss_lines(data: Row) -> Iterator[tuple[str, str]]:
         yield "Recommended", f"do nothing, which {why}"
 
 
+def run_title(data: Row, run: str) -> str:
+    """Over the curves of ``plan`` or ``no_action``. What a cascade leaves may be stable, yet far from well."""
+    if run == "plan":
+        return f"With the plan: {data['verdict']}"
+    alone = data["no_action"]
+    if has_cascade(data) and alone["verdict"] == "stable":
+        return f"No action: relays trip, and {alone['load_lost_mw']:.0f} MW of load is lost"
+    return f"No action: {alone['verdict']}"
+
+
 def cause_lines(data: Row) -> Iterator[str]:
     for cause, lost in data["no_action"].get("lost_by_cause", {}).items():
         yield f"{CAUSES.get(cause, f'{cause} relays')}: {_amounts(lost['load_mw'], lost['generation_mw'])}"

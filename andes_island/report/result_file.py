@@ -1,4 +1,4 @@
-"""Format 1 of ``result.json``. `docs/result-format.md` describes each field."""
+"""Format 1 of ``result.json``. `docs/reference/result-format.md` describes each field."""
 
 import json
 from pathlib import Path

@@ -22,6 +22,7 @@ logger = logging.getLogger(__name__)
 
 
 def default_folder(study: str | os.PathLike[str]) -> Path:
+    """Name the folder after the study file."""
     return Path(f"{Path(study).stem}_study")
 
 
@@ -52,6 +53,13 @@ def run_study(
     -------
     pandas.DataFrame
         The rows of ``summary.csv``, one for each contingency.
+
+    Examples
+    --------
+    >>> import andes_island
+    >>> study = {"case": "ieee39_full", "sweep": [{"kind": "n-1", "lines": ["4-14"]}]}
+    >>> andes_island.run_study(study, "outages", ncpu=1)["outcome"].tolist()
+    ['stable alone']
     """
     workers = Workers(ncpu, scheduler, progress)
     content = read_study(study if isinstance(study, Mapping) else Path(study))
@@ -62,7 +70,7 @@ def run_study(
 
 
 def complete(study: Study, folder: Folder, workers: Workers, page: str) -> pd.DataFrame:
-    """Runs what the locked `folder` lacks, and writes the summary and the `page`."""
+    """Run what the locked `folder` lacks, and write the summary and the `page`."""
     contingencies = study.contingencies
     done = [folder.is_done(contingency) for contingency in contingencies]
     if folder.outdated:

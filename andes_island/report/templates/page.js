@@ -31,15 +31,15 @@ function show(row) {
     const keys = data.islands.map((_, k) => key(colour(k + 1), `\u25CF island ${k + 1}`));
     keys.push(key(common.cut, "\u2715 opened"), key(common.dead, "\u22EF lost"), key("#333", "\u25A0 machine"), key("#333", "\u25EF fault"));
     const sequence = steps => table(["Time (s)", "Step"], steps.map(([t, text]) => [t.toFixed(3), text]));
-    const run = (title, verdict, curves, actionTime) => html("div", {}, html("h3", {}, `${title}: ${verdict}`), drawRun(curves, actionTime));
+    const run = (title, curves, actionTime) => html("div", {}, html("h3", {}, title), drawRun(curves, actionTime));
     parts.push(
       html("div", { class: "columns" },
         html("div", {}, html("h3", {}, "Switching sequence"), sequence(data.steps), html("h3", {}, "If nothing is done"), data.no_action.reason,
           data.cascade.length ? sequence(data.cascade) : ""),
         html("div", {}, drawNetwork(data), html("div", {}, keys))),
       html("div", { class: "columns" },
-        run("No action", data.no_action.verdict, data.runs.no_action, null),
-        data.runs.plan ? run("With the plan", data.verdict, data.runs.plan, data.action_time) : html("div", {})),
+        run(data.titles.no_action, data.runs.no_action, null),
+        data.runs.plan ? run(data.titles.plan, data.runs.plan, data.action_time) : html("div", {})),
       html("p", { class: "controls" }, "Dashed limits apply throughout, dotted ones at the end. A voltage near its pre-disturbance value passes too."));
   }
   if (data.margins) parts.push(drawMargins(data.margins));
