@@ -4,7 +4,6 @@ import argparse
 
 import against_griddyn
 import cascades
-import demo
 import differential
 import heuristics
 import psse
@@ -35,7 +34,6 @@ PARTS = {
     "griddyn": lambda: against_griddyn.compare(
         args.cases, args.griddyn or parser.error("griddyn needs --griddyn")
     ),
-    "demo": lambda: demo.compare(args.released or parser.error("demo needs --released")),
     "growth": speed.growth,
     "scale": speed.scale,
     "reading": speed.reading,
@@ -49,7 +47,6 @@ parser.add_argument(
 )
 parser.add_argument("--reference", metavar="DIR", help="holds PSS/E's trajectories, listed in cases.toml")
 parser.add_argument("--griddyn", metavar="PYTHON", help="a Python that has the package griddyn")
-parser.add_argument("--released", metavar="DIR", help="a checkout of the release to compare the demo with")
 if __name__ == "__main__":
     args = parser.parse_args()
     for part in args.parts or PARTS:
