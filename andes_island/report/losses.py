@@ -41,7 +41,7 @@ def loss_lines(data: Row) -> Iterator[tuple[str, str]]:
 
 
 def run_title(data: Row, run: str) -> str:
-    """Over the curves of ``plan`` or ``no_action``. What a cascade leaves may be stable, yet far from well."""
+    """Over the curves of ``plan`` or ``no_action``. What a cascade leaves may be stable, at a cost."""
     if run == "plan":
         return f"With the plan: {data['verdict']}"
     alone = data["no_action"]
