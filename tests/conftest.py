@@ -2,6 +2,7 @@ import os
 
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
+import logging
 from functools import cache
 from pathlib import Path
 
@@ -38,6 +39,15 @@ def pytest_sessionstart(session):
 @pytest.fixture(autouse=True)
 def _own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(autouse=True)
+def _andes_stays_quiet():
+    """Its command line turns on a log of every time step, which would slow all later tests."""
+    logger = logging.getLogger("andes")
+    level = logger.level
+    yield
+    logger.setLevel(level)
 
 
 @pytest.fixture(autouse=True)

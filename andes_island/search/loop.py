@@ -220,10 +220,16 @@ class Search:
     def _learn_from_success(self, candidate: Candidate, estimate: Estimate, new_cuts: bool) -> None:
         action_set = candidate.action_set
         for share in heuristics.LIGHTER if action_set.shed else ():
-            self._queue.add(replace(candidate, penalty=0.0), balance.shed_less(estimate, share))
+            self._try_soon(candidate, balance.shed_less(estimate, share))
         if self._must_split and new_cuts and not self._splits(action_set):
             penalty = heuristics.SLOW_COHERENCY_PENALTY / 2
             self._queue.propose(self._generator.slow(penalty, thorough=False, trip=action_set.trip))
+
+    def _try_soon(self, source: Candidate, resized: Estimate) -> None:
+        """For shedding that simulations have sized. The estimate would always favour more of it."""
+        self._queue.add(
+            replace(source, penalty=heuristics.RETRY_PENALTY, disproved_risk=resized.risk()), resized
+        )
 
     def _learn_from_failure(
         self, attempt: Attempt, retry: Candidate, estimate: Estimate, new_cuts: bool
@@ -236,7 +242,7 @@ class Search:
             for aim in heuristics.LOADING_AIM:
                 queue.add(retry, queue.relieved(estimate, aim))
         if other := self._opposite_failure(attempt):
-            queue.add(replace(retry, penalty=0.0), balance.meet_halfway(estimate, other.candidate.action_set))
+            self._try_soon(retry, balance.meet_halfway(estimate, other.candidate.action_set))
         if self._dead_end(attempt):
             queue.penalise_cut(retry.action_set)
             return

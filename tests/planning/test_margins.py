@@ -126,7 +126,7 @@ def test_one_plan_survives_every_variation_where_the_cheapest_does_not():
     assert island.run()
     text, acts = islanded_json(island.result._script), island.result.to_dict()["action_time"]
     assert acts == pytest.approx(0.52) and replay(text, acts, late=0.03) == "holds"
-    assert ieee39(load_model="current", delay=0.15).verify(island.result)
+    assert ieee39(load_model="current", delay=0.15, horizon=60).verify(island.result)
 
 
 def test_a_search_out_of_time_gives_its_best_so_far():
