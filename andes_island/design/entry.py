@@ -55,6 +55,11 @@ def design_scheme(
     content = read_study(study if isinstance(study, Mapping) else Path(study))
     if content.scheme or content.plan:
         raise InputError("A design finds its own actions. Leave scheme, plan and cut out of the file.")
+    if content.points:
+        raise InputError(
+            "A scheme is designed at one operating point. Leave the [[point]] tables out, and then test the "
+            "scheme at those points in a study that names it."
+        )
     content = replace(
         content, always_split=False, settings=content.settings.model_copy(update={"margins": False})
     )

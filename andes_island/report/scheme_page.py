@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from ..domain.types import Row
 from .html import write_page
-from .table import scheme_scores
+from .table import scheme_caveats, scheme_scores
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,6 +27,7 @@ def write_scheme_report(path: Path, review: Row) -> None:
         "scheme.html",
         **review,
         scores=scheme_scores(table),
+        caveats=list(scheme_caveats(table)),
         missed=table[~table["outcome"].isin(["stable alone", "rescued", "false trip"])].to_dict("records"),
         false_trips=table[table["outcome"] == "false trip"].to_dict("records"),
         lost=dict(zip(table["name"], table["load_lost_percent"], strict=True)),

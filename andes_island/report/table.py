@@ -1,5 +1,6 @@
 """One row for each contingency, and spreadsheets of such rows."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -67,6 +68,19 @@ def scheme_scores(table: pd.DataFrame) -> list[Row]:
             {"label": label, **counts, "false_trips": int((rows["outcome"] == "false trip").sum()), **losses}
         ] * bool(len(rows))
     return scores
+
+
+def scheme_caveats(table: pd.DataFrame) -> Iterator[str]:
+    """What the scores cannot show, where a reader might think that they do."""
+    unstable = ~table["outcome"].isin(["stable alone", "false trip"])
+    if not table["stages_fired"].map(bool).any():
+        why = "It rescues nothing." if unstable.any() else "Every contingency is stable without it."
+        yield f"This scheme never fires. {why} Design it on faults that lose synchronism."
+    elif not (unstable & table["held_out"]).any():
+        yield (
+            "No unstable contingency was held out, so nothing shows that this scheme rescues a fault that it "
+            "was not designed on. Raise hold_out, or add contingencies."
+        )
 
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:

@@ -12,7 +12,7 @@ from ..domain.plan import Action
 from ..domain.types import Row
 from . import losses
 from .margins import margin_lines
-from .table import OUTCOMES, RARE_OUTCOMES, scheme_scores
+from .table import OUTCOMES, RARE_OUTCOMES, scheme_caveats, scheme_scores
 
 _WIDTH = 100
 _MOST_ROWS, _MOST_CASCADE_ROWS = 16, 40
@@ -88,6 +88,13 @@ def summary(data: Row) -> str:
 
 
 def study_summary(table: pd.DataFrame) -> str:
+    if "point" in table:
+        return "\n\n".join(
+            f"Point {point}\n{study_summary(rows.drop(columns='point'))}"
+            if rows["name"].iloc[0]
+            else _wrap(rows["reason"].iloc[0], f"Point {point}: ")
+            for point, rows in table.groupby("point", sort=False)
+        )
     counts = ", ".join(
         f"{(table['outcome'] == name).sum()} {name}"
         for name in OUTCOMES
@@ -111,12 +118,13 @@ def study_summary(table: pd.DataFrame) -> str:
 
 
 def scheme_summary(table: pd.DataFrame) -> str:
-    return "\n".join(
+    scores = [
         f"{score['label'].capitalize()}: {score['rescued']} of {score['unstable']} unstable faults rescued, "
         f"{score['false_trips']} false trip(s) in {score['stable']} stable ones, "
         f"{score['mean_lost']:.2f}% of the load lost on average"
         for score in scheme_scores(table)
-    )
+    ]
+    return "\n".join([*scores, *map(_wrap, scheme_caveats(table))])
 
 
 def _wrap(text: str, lead: str = "") -> str:

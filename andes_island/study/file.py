@@ -26,6 +26,7 @@ from ..runtime.reading import read_toml
 from ..scheme.file import Scheme
 from ..simulation.assembly.case_files import load, locate
 from .lists import Placed, read_list
+from .points import Point, read_points
 from .sweeps import expand
 from .tables import MAX_CONTINGENCIES, Design, Entry, Header, Sweep, events_of
 
@@ -35,6 +36,14 @@ _RESERVED = re.compile(
 )
 
 
+def folder_name(name: str) -> str:
+    """The name itself if it is safe on every system; otherwise its safe letters and a hash of it."""
+    safe = re.sub(r"[^\w .+()#-]", "_", name).strip(" .-")
+    if safe == name and len(safe.encode()) <= 120 and not _RESERVED.fullmatch(safe):
+        return safe
+    return f"{safe.replace('.', '_')[:40]}~{hashlib.sha256(name.encode()).hexdigest()[:10]}"
+
+
 @dataclass(frozen=True)
 class Contingency:
     name: str
@@ -42,11 +51,7 @@ class Contingency:
 
     @property
     def folder(self) -> str:
-        """The name itself if it is safe on every system; otherwise its safe letters and a hash of it."""
-        safe = re.sub(r"[^\w .+()#-]", "_", self.name).strip(" .-")
-        if safe == self.name and len(safe.encode()) <= 120 and not _RESERVED.fullmatch(safe):
-            return safe
-        return f"{safe.replace('.', '_')[:40]}~{hashlib.sha256(self.name.encode()).hexdigest()[:10]}"
+        return folder_name(self.name)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +67,7 @@ class Study:
     design: Design
     grid: Grid
     cascade: bool = False  # nothing is done, and relays trip
+    points: tuple[Point, ...] = ()  # at each of which the whole study is run
 
 
 def read_study(source: Path | Mapping[str, Any]) -> Study:
@@ -115,10 +121,9 @@ def read_study(source: Path | Mapping[str, Any]) -> Study:
         problems.add(
             f"The study has {len(contingencies):,} contingencies, over the limit of {MAX_CONTINGENCIES:,}."
         )
-    folders = Counter(contingency.folder.casefold() for contingency in contingencies)
-    twins = {c.folder.casefold(): c.name for c in contingencies if folders[c.folder.casefold()] > 1}
-    for name in twins.values():
-        problems.add(f"Several contingencies are called {name!r}, letter case aside. Give each its own name.")
+    points = tuple(read_points(header.point, folder, addfile, base.grid, problems))
+    _check_distinct("contingencies", [contingency.name for contingency in contingencies], problems)
+    _check_distinct("points", [point.name for point in points], problems)
     problems.raise_any()
     if not contingencies:
         raise InputError(
@@ -137,7 +142,16 @@ def read_study(source: Path | Mapping[str, Any]) -> Study:
         design,
         base.grid,
         header.cascade,
+        points,
     )
+
+
+def _check_distinct(kind: str, names: list[str], problems: ErrorCollector) -> None:
+    folders = [folder_name(name).casefold() for name in names]
+    counts = Counter(folders)
+    twins = {folder: name for folder, name in zip(folders, names, strict=True) if counts[folder] > 1}
+    for name in twins.values():
+        problems.add(f"Several {kind} are called {name!r}, letter case aside. Give each its own name.")
 
 
 def _top_level(

@@ -10,11 +10,15 @@ from typing import Any
 import pandas as pd
 
 from ..domain.types import Row
+from ..errors import InputError
+from ..parallel.job import failure
 from ..parallel.workers import Workers
 from ..report.html import write_report
-from ..report.table import write_csv
+from ..report.points_page import write_points_report
+from ..report.table import summary_row, write_csv
 from ..runtime.writing import writable_folder
-from .file import Study, read_study
+from .at_point import at_point
+from .file import Study, folder_name, read_study
 from .folder import Folder
 from .tasks import shared_input, task
 
@@ -52,7 +56,7 @@ def run_study(
     Returns
     -------
     pandas.DataFrame
-        The rows of ``summary.csv``, one for each contingency.
+        The rows of ``summary.csv``, one for each contingency at each operating ``point``.
 
     Examples
     --------
@@ -66,7 +70,37 @@ def run_study(
     path = output or default_folder(content.case.name if isinstance(study, Mapping) else study)
     folder = Folder(writable_folder(path), shared_input(content))
     with folder.locked(), closing(workers):
+        if content.points:
+            return _complete_every_point(content, folder, workers)
         return complete(content, folder, workers, "report.html")
+
+
+def _complete_every_point(study: Study, folder: Folder, workers: Workers) -> pd.DataFrame:
+    """Run each point as a study of its own, in ``points``, and sum them all up."""
+    if stale := folder.set_aside(keep=set()):
+        logger.warning("Moved %d result(s) of a study without points to %s.", stale, folder.path / ".stale")
+    rows = []
+    for point in study.points:
+        logger.info("Operating point %s: %s.", point.name, point.description)
+        place = f"points/{folder_name(point.name)}"
+        try:
+            there = at_point(study, point)
+        except InputError as error:
+            reason = f"This point cannot be studied. {error}"
+            rows.append(
+                {**summary_row("", failure("input", reason)["result"]), "folder": "", "point": point.name}
+            )
+            continue
+        results = Folder(writable_folder(folder.path / place), shared_input(there))
+        with results.locked():
+            found = complete(there, results, workers, "report.html")
+        rows += found.assign(folder=place + "/" + found["folder"], point=point.name).to_dict("records")
+    table = pd.DataFrame(rows)
+    write_csv(folder.path / "summary.csv", table)
+    write_points_report(
+        folder.path / "report.html", study.title, table, {p.name: p.description for p in study.points}
+    )
+    return table
 
 
 def complete(study: Study, folder: Folder, workers: Workers, page: str) -> pd.DataFrame:

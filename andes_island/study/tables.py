@@ -30,6 +30,7 @@ class Header(Strict):
     design: Any = None
     contingency: tuple[Any, ...] = ()
     sweep: Annotated[tuple[Any, ...], BeforeValidator(as_list)] = ()
+    point: Annotated[tuple[Any, ...], BeforeValidator(as_list)] = ()
 
 
 class Design(Strict):
@@ -41,6 +42,16 @@ class Design(Strict):
     hold_out: float = Field(
         default=0.2, ge=0, le=0.5
     )  # share of the contingencies that the design does not see
+
+
+class PointTable(Strict):
+    """A ``[[point]]``: how one operating point differs from the study's case."""
+
+    name: Name = Field(min_length=1, max_length=200)
+    case: str | None = None
+    load: float = Field(1.0, gt=0, le=10)
+    out: NameList = ()
+    units_off: NameList = ()
 
 
 class Entry(Strict):

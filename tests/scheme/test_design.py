@@ -4,6 +4,7 @@ import itertools
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import psutil
 import pytest
 from hypothesis import given
@@ -11,6 +12,7 @@ from hypothesis import strategies as st
 
 from andes_island import InputError, design_scheme
 from andes_island.design import selection
+from andes_island.report.table import scheme_caveats
 
 from ..conftest import workers_of
 
@@ -100,3 +102,16 @@ def test_bad_design_input_is_named():
     }
     with pytest.raises(InputError, match=r"(?s)mean max_stages.*no bus 77"):
         design_scheme(study)
+
+
+@pytest.mark.parametrize(
+    ("outcomes", "fired", "held_out", "words"),
+    [
+        (["stable alone", "not rescued"], ["", ""], [False, True], "never fires. It rescues nothing"),
+        (["stable alone", "rescued"], ["", "1"], [True, False], "No unstable contingency was held out"),
+        (["rescued", "rescued"], ["1", "1"], [True, False], None),
+    ],
+)
+def test_a_design_says_what_its_scores_cannot_show(outcomes, fired, held_out, words):
+    table = pd.DataFrame({"outcome": outcomes, "stages_fired": fired, "held_out": held_out})
+    assert [words in caveat for caveat in scheme_caveats(table)] == [True] * bool(words)

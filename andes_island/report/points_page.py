@@ -1,0 +1,36 @@
+"""The ``report.html`` of a study with operating points: a map of points against contingencies."""
+
+from collections.abc import Mapping
+from pathlib import Path, PurePosixPath
+
+import pandas as pd
+
+from .html import write_page
+from .table import OUTCOMES
+
+
+def write_points_report(path: Path, title: str, table: pd.DataFrame, descriptions: Mapping[str, str]) -> None:
+    """A point that could not be studied has one row in `table`, with no name."""
+    studied, points = table[table["name"] != ""], []
+    for name, description in descriptions.items():
+        rows = table[table["point"] == name]
+        first = rows.iloc[0]
+        points.append({
+            "name": name,
+            "description": description,
+            "failure": None if first["name"] else first["reason"],
+            "page": str(PurePosixPath(first["folder"]).parent / "report.html"),
+            "counts": rows["outcome"].value_counts().to_dict(),
+        })  # fmt: skip
+    cells = {
+        name: {row["point"]: row for row in rows.to_dict("records")}
+        for name, rows in studied.groupby("name", sort=False)
+    }
+    write_page(
+        path,
+        "points.html",
+        title=title,
+        points=points,
+        outcomes=[outcome for outcome in OUTCOMES if outcome in set(studied["outcome"])],
+        cells=cells,
+    )

@@ -1,0 +1,57 @@
+"""A study as it stands at one of its operating points."""
+
+from dataclasses import replace
+
+from ..domain.events import Event, Fault, ScaleLoad, Toggle
+from ..domain.grid import Grid
+from ..domain.names import Names
+from ..errors import InputError
+from .file import Study
+from .points import Point
+
+_KINDS = ("branches", "machines", "plants", "loads")
+
+
+def at_point(study: Study, point: Point) -> Study:
+    """A contingency is left out if it switches a device that is out of service there."""
+    base = point.solved(study.case, study.grid, study.settings)
+    base.scenario(study.settings)  # constraints and relay settings must fit this point too
+    devices, contingencies = _Counterparts(study.grid, base.grid), []
+    for contingency in study.contingencies:
+        events = [there for event in contingency.events if (there := devices.of(event))]
+        if len(events) == len(contingency.events):
+            contingencies.append(replace(contingency, events=events))
+    if not contingencies:
+        raise InputError("Every contingency switches something that is out of service here. Add another.")
+    return replace(
+        study,
+        title=f"{study.title}, {point.name}",
+        case=replace(base.case, settings={}),
+        grid=base.grid,
+        contingencies=contingencies,
+        points=(),
+    )
+
+
+class _Counterparts:
+    """Another power flow may list its devices in another order, so they are matched by name."""
+
+    def __init__(self, here: Grid, there: Grid) -> None:
+        self._here, self._there, self._names = here, there, Names(there)
+
+    def of(self, event: Event) -> Event | None:
+        """The same event there, or None if its device is out of service."""
+        if isinstance(event, Fault):
+            return replace(event, bus=self._there.buses.idx[self._names.bus(event.bus)])
+        assert isinstance(event, Toggle | ScaleLoad)
+        device = event.model, event.idx
+        kind = next(kind for kind in _KINDS if device in getattr(self._here, kind).position)
+        here, there = getattr(self._here, kind), getattr(self._there, kind)
+        name = here.name[here.position[device]]
+        if name in there.name:
+            found = there.name.index(name)
+        elif kind == "branches":  # it may be written from its other end
+            found = self._names.one_of(self._names.lines(name), name)
+        else:
+            raise InputError(f"Its case lacks {name}. Give a power flow of the same grid.")
+        return replace(event, model=there.model[found], idx=there.idx[found]) if there.online[found] else None
