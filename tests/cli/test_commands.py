@@ -15,7 +15,9 @@ def test_demo(cli):
         *("result.json", "islanded.json", "margins.png", "network.png", "trajectories.png", "report.html"),
         "cascade.png",
     }
-    status, out, _ = cli("verify", "ieee39_rated", "--plan", "out/result.json", "-n", "--json")
+    status, out, _ = cli(
+        "verify", "ieee39_rated", "--plan", "out/result.json", "--no-margins", "-n", "--json"
+    )
     stored, again = json.loads(Path("out/result.json").read_text()), json.loads(out)
     assert status == 0 and all(stored[key] == again[key] for key in ("disturbance", "actions", "islands"))
     late = "--plan", "out", "--delay", "0.6", "--protection", "off", "-n"
