@@ -5,6 +5,7 @@ import argparse
 import against_griddyn
 import cascades
 import differential
+import envelope
 import heuristics
 import psse
 import rescue
@@ -24,6 +25,7 @@ PARTS = {
     "loads": rescue.load_models,
     "heuristics": heuristics.ablation,
     "schemes": lambda: schemes.schemes(args.cases),
+    "envelope": envelope.envelopes,
     "cascades": lambda: cascades.cascades(args.cases),
     "cascades-texas": lambda: cascades.cascades(args.cases, cascades.texas_faults),
     "relays": lambda: cascades.overhead(args.cases),

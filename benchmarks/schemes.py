@@ -11,12 +11,11 @@ from common import base_of, public_case, table, timed
 
 from andes_island import Result, design_scheme, run_study
 from andes_island.design.designer import design
+from andes_island.design.entry import solved_points
 from andes_island.design.task_cache import TaskCache
 from andes_island.parallel.workers import Workers
 from andes_island.scheme import file as scheme_file
 from andes_island.study.file import read_study
-from andes_island.study.folder import Folder
-from andes_island.study.tasks import shared_input
 from tests.replay import replay
 
 SEED, UNSEEN, LATENCY = 2027, 200, 0.12
@@ -25,9 +24,9 @@ SWEEP = {"kind": "line-faults", "transformers": False, "clearing": [0.1, 0.2, 0.
 DESIGNS = {"ieee39_full": (0, 8), "npcc": (345, 12), "activsg500": (345, 8)}
 
 
-def unseen(files, min_kv, seed=SEED, count=UNSEEN):
+def unseen(grid, min_kv, seed=SEED, count=UNSEEN):
     """Other durations and fault impedances, and in a third of them two lines lost. The grid stays whole."""
-    grid, chance = base_of(*files.values()).grid, random.Random(seed)
+    chance = random.Random(seed)
     lines, found = grid.branches, []
     pool = np.flatnonzero(lines.online & ~lines.transformer & (grid.buses.kv[lines.bus1] >= min_kv)).tolist()
     while len(found) < count:
@@ -77,8 +76,8 @@ def single_stage(study, folder):
     """The best scheme of one stage, from the evidence that the design in `folder` has gathered."""
     content = read_study({**study, "design": {"max_stages": 1}})
     with closing(Workers(None, None, False)) as workers:
-        cache = TaskCache(content, Folder(folder, shared_input(content)), workers)
-        return scheme_file.dumps(design(content, cache.ask).scheme(), {})
+        designed = design(content, solved_points(content)[0], TaskCache(folder, workers).ask)
+        return scheme_file.dumps(designed.scheme, {})
 
 
 def one_case(name, files, folder):
@@ -89,7 +88,7 @@ def one_case(name, files, folder):
     (folder / "single").mkdir(exist_ok=True)
     (folder / "single" / "scheme.toml").write_text(single_stage(study, folder / "full"))
 
-    test = {**files, "case_events": False, "contingency": unseen(files, min_kv)}
+    test = {**files, "case_events": False, "contingency": unseen(base_of(*files.values()).grid, min_kv)}
     full, single = (
         run_study({**test, "scheme": folder / kind / "scheme.toml"}, folder / f"{kind}-test")
         for kind in ("full", "single")

@@ -1,6 +1,7 @@
 """A case at another operating point: another load level, with branches or units out of service.
 
-Every load is multiplied by the load factor k. Each generator i that stays in service then gives
+Every load is multiplied by the load factor of its bus, and their sum so by k. Each generator i that stays in
+service then gives
 
     P_i = clip(s P0_i, Pmin_i, Pmax_i)        with s such that the sum of P_i is k times the sum of all P0_i
 
@@ -24,9 +25,10 @@ _GENERATORS = ("PV", "Slack")
 _LARGEST_SCALE = 1e6  # at which every generator that has an upper limit has reached it
 
 
-def redispatched(case: Case, grid: Grid, load: float, out: Collection[Device]) -> Case:
-    """`grid` is that of `case`, and `out` names branches, machines and plants."""
-    if load != 1 and len(grid.loads) > len(grid.loads.static_idx):
+def redispatched(case: Case, grid: Grid, load: float | Array, out: Collection[Device]) -> Case:
+    """`grid` is that of `case`, and `out` names branches, machines and plants. `load` may differ by bus."""
+    at_bus, scaled = np.broadcast_to(load, grid.size), bool(np.any(load != 1))
+    if scaled and len(grid.loads) > len(grid.loads.static_idx):
         raise CaseError("Motors and batteries cannot be scaled. Give a power flow at this load as the case.")
     generator_of = _generators_behind(case)
     stopped = {generator_of[device] for device in out if device in generator_of}
@@ -38,14 +40,18 @@ def redispatched(case: Case, grid: Grid, load: float, out: Collection[Device]) -
         table = tables[model]
         status = [0 if (model, idx) in off else u for idx, u in zip(table["idx"], table["u"], strict=True)]
         tables[model] = table | {"u": status}
-    if load != 1 or stopped:
-        output = _dispatch(grid, generator_of, load, stopped)
+    if scaled or stopped:
+        overall = (
+            float(np.average(at_bus[grid.loads.bus], weights=grid.load_mw)) if np.ndim(load) else at_bus[0]
+        )
+        output = _dispatch(grid, generator_of, overall, stopped)
         for model in set(_GENERATORS) & set(tables):
             p0 = [output.get((model, row["idx"]), row["p0"]) for row in case.rows(model)]
             tables[model] = tables[model] | {"p0": p0}
     if loads := tables.get("PQ"):
         is_load = [row["p0"] >= 0 and not str(row["idx"]).startswith(INJECTION) for row in case.rows("PQ")]
-        factor = np.where(is_load, load, 1.0)
+        by_idx = dict(zip(grid.buses.idx, at_bus, strict=True))
+        factor = np.where(is_load, [by_idx[bus] for bus in loads["bus"]], 1.0)
         tables["PQ"] = loads | {key: (factor * loads[key]).tolist() for key in ("p0", "q0")}
     return replace(case, tables=tables)
 

@@ -23,4 +23,4 @@ def scheme(args: Namespace) -> int:
     table = entry.design_scheme(args.file, folder, ncpu=args.ncpu, scheduler=args.scheduler, progress=True)
     print(table.to_json(orient="records") if args.json else text.scheme_summary(table))
     logger.info("Written to %s: scheme.toml, and report.html to open.", folder)
-    return int((table["verdict"] != "stable").any())
+    return int((table["verdict"].dropna() != "stable").any())

@@ -11,17 +11,23 @@ from typing import Any
 
 import pandas as pd
 
+from ..domain.types import Row
 from ..errors import InputError
 from ..parallel.workers import Workers
+from ..report import result_file
+from ..report.points_page import write_points_report
 from ..report.scheme_page import write_scheme_report
 from ..report.table import write_csv
 from ..runtime.writing import writable_folder, write_text
 from ..scheme import file as scheme_file
-from ..study.file import read_study
+from ..study.at_point import SolvedPoint, at_point
+from ..study.file import Study, read_study
 from ..study.folder import Folder
-from ..study.runner import complete
+from ..study.points import Point
+from ..study.runner import unsolved_row
+from ..study.tables import PointTable
 from ..study.tasks import shared_input
-from . import review
+from . import review, trial
 from .designer import design
 from .task_cache import TaskCache
 
@@ -49,17 +55,13 @@ def design_scheme(
     Returns
     -------
     pandas.DataFrame
-        The rows of ``summary.csv``: each contingency in closed loop, and whether it was ``held_out``.
+        The rows of ``summary.csv``: each contingency in closed loop at each ``point``, and whether it was
+        ``held_out``.
     """
     workers = Workers(ncpu, scheduler, progress)
     content = read_study(study if isinstance(study, Mapping) else Path(study))
     if content.scheme or content.plan:
         raise InputError("A design finds its own actions. Leave scheme, plan and cut out of the file.")
-    if content.points:
-        raise InputError(
-            "A scheme is designed at one operating point. Leave the [[point]] tables out, and then test the "
-            "scheme at those points in a study that names it."
-        )
     content = replace(
         content, always_split=False, settings=content.settings.model_copy(update={"margins": False})
     )
@@ -68,17 +70,39 @@ def design_scheme(
     )
     folder = Folder(path, shared_input(content))
     with folder.locked(), closing(workers):
-        cache = TaskCache(content, folder, workers)
-        draft = design(content, cache.ask)
-        scheme = draft.scheme()
-        _write_scheme(path, scheme_file.dumps(scheme, review.remarks(draft, content.grid)))
-        tested = replace(content, scheme=scheme)
-        results = Folder(path, shared_input(tested))
-        table = complete(tested, results, workers, "contingencies.html")
-        table["held_out"] = table["name"].isin(draft.held_out)
+        points, unsolved = solved_points(content)
+        cache = TaskCache(path, workers)
+        designed = design(content, points, cache.ask)
+        _write_scheme(path, scheme_file.dumps(designed.scheme, review.remarks(designed)))
+        if content.points:
+            table = pd.DataFrame([*trial.at_every_point(points, designed, folder, workers), *unsolved])
+            descriptions = {point.name: point.description for point in content.points}
+            write_points_report(path / "contingencies.html", content.title, table, descriptions)
+        else:
+            table = trial.at_one_point(content, designed, path, workers)
+        table["held_out"] = table["name"].isin(designed.held_out)
         write_csv(path / "summary.csv", table)
-        write_scheme_report(path / "report.html", review.gather(tested, draft, table, results, cache.ask))
+        proved = table[(table["folder"] != "") & (table["outcome"] != "error")]
+        results = [result_file.read(path / place) for place in proved["folder"][:1]]
+        gathered = review.gather(content, points, designed, table, cache)
+        write_scheme_report(path / "report.html", gathered, results[0] if results else None)
     return table
+
+
+def solved_points(study: Study) -> tuple[list[SolvedPoint], list[Row]]:
+    """Give the points that solve, and a summary row for each that does not."""
+    if not study.points:
+        return [SolvedPoint(Point(PointTable(name="the case"), None, None), study)], []
+    solved, unsolved = [], []
+    for point in study.points:
+        try:
+            solved.append(SolvedPoint(point, at_point(study, point)))
+        except InputError as error:
+            logger.warning("The point %s is left out. %s", point.name, error)
+            unsolved.append(unsolved_row(point, error))
+    if not solved:
+        raise InputError(*(f"{row['point']}: {row['reason']}" for row in unsolved))
+    return solved, unsolved
 
 
 def _write_scheme(folder: Path, text: str) -> None:

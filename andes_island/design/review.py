@@ -1,116 +1,147 @@
 """Gathers what a review board asks of a designed scheme, as plain data for its report."""
 
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
 from ..domain.action_set import ActionSet
-from ..domain.grid import Grid
+from ..domain.events import last_time
+from ..domain.findings import listed
 from ..domain.plan import Plan
 from ..domain.types import Row
-from ..parallel import design_tasks
-from ..scheme.measurements import pickup_samples
+from ..errors import ErrorCollector
+from ..report.result_data import network_of, versions
+from ..scheme.actions import resolved
+from ..scheme.definition import Actions
+from ..study.at_point import SolvedPoint
 from ..study.file import Study
-from ..study.folder import Folder
-from . import triggers
-from .designer import Draft
-from .survey import PICKUP, Surveyed, TaskRunner, task
+from . import reliability
+from .designer import Design
+from .task_cache import TaskCache
 
 
-def remarks(draft: Draft, grid: Grid) -> dict[str, str]:
-    """Each stage's actions in words, by its name."""
+def remarks(design: Design) -> dict[str, str]:
+    """Each stage's actions in words, by its name.
+
+    The MW are those of the first point at which it is armed.
+    """
     found = {}
-    for number, (_, k) in enumerate(draft.stages, 1):
-        plan = Plan(tuple(draft.sets[k].actions(grid, 0)))
+    for number, stage in enumerate(design.draft.scheme.stage):
+        point = _first_armed(design, number)
+        plan = Plan(tuple(_action_set(stage, point).actions(point.study.grid, 0)))
+        tripped = [f"{a.mw:.0f} MW at bus {a.buses[0]}" for a in plan.actions if a.kind == "trip_unit"]
         words = {
             "Opens": ["-".join(map(str, a.buses)) for a in plan.actions if a.kind == "open_line"],
-            "Trips": [f"{a.mw:.0f} MW at bus {a.buses[0]}" for a in plan.actions if a.kind == "trip_unit"],
+            "Trips": [f"at least {stage.trip_mw:g} MW of {listed(stage.trip_from)}"]
+            if stage.trip_from
+            else tripped,
             "Sheds": [f"{plan.load_lost_mw:.0f} MW"] * bool(plan.load_lost_mw),
+            "Moves": [f"{len(stage.set_points)} set point(s)"] * bool(stage.set_points),
         }
-        found[str(number)] = " ".join(f"{verb} {', '.join(parts)}." for verb, parts in words.items() if parts)
+        found[stage.name] = " ".join(f"{verb} {', '.join(parts)}." for verb, parts in words.items() if parts)
     return found
 
 
-def gather(study: Study, draft: Draft, table: pd.DataFrame, results: Folder, ask: TaskRunner) -> Row:
-    assert study.scheme
-    by_name, grid = {contingency.name: contingency for contingency in study.contingencies}, study.grid
-    surveyed = draft.survey.simulate([contingency.events for contingency in study.contingencies])
-    words, stages, mishaps = remarks(draft, grid), [], []
-    for stage, (trigger, k) in zip(study.scheme.stage, draft.stages, strict=True):
-        actions, fired = (
-            draft.sets[k],
-            table[[stage.name in names.split(", ") for names in table["stages_fired"]]],
-        )
-        rescued, after = fired["name"][fired["outcome"] == "rescued"].tolist(), actions.applied_to(grid)
-        stages.append(
-            {
-                "name": stage.name,
-                "trigger": str(stage.when[0]),
-                "threshold": None if stage.when[0].line else float(draft.triggers.threshold[trigger]),
-                "actions": words[stage.name],
-                "rescued": rescued,
-                "failed": fired["name"][fired["verdict"] != "stable"].tolist(),
-                **_swings(draft, trigger, surveyed),
-                "islands": [
-                    {"buses": [grid.buses.idx[i] for i in np.flatnonzero(after.islands == n)]}
-                    for n in range(after.island_count)
-                ],
-                "open_lines": [{"idx": grid.branches.idx[i]} for i in actions.open],
-                "tripped_at": grid.machines.bus[list(actions.trip)].tolist(),
-            }
-        )
-        mishaps.append(
-            (stage.name, "fires with no fault", task("try", [], set=design_tasks.to_json(actions), t=None))
-        )
-        for name in [
-            n
-            for n, names in zip(fired["name"], fired["stages_fired"], strict=True)
-            if n in rescued and names == stage.name
-        ][:1]:
-            events, t = by_name[name].events, results.read(by_name[name])["firings"][0]["t"]
-            mishaps += [
-                (
-                    stage.name,
-                    f"the breaker of {idx} sticks, on {name}",
-                    task("try", events, set=design_tasks.to_json(rest), t=t),
-                )
-                for idx, rest in _one_short(actions, grid)
-            ]
-    answers = ask("Trying mishaps", [mishap[2] for mishap in mishaps])
-    first = next((data for c in study.contingencies if (data := results.read(c))["network"]), {})
+def _first_armed(design: Design, stage: int) -> SolvedPoint:
+    points = dict.fromkeys([*(each.point for each in design.listed), *design.probed])
+    return next(filter(design.draft.triggers[stage].rule.arms, points))
+
+
+def _action_set(actions: Actions, point: SolvedPoint) -> ActionSet:
+    return resolved(actions, point.study.grid, point.names, ErrorCollector())
+
+
+def gather(
+    study: Study, points: Sequence[SolvedPoint], design: Design, table: pd.DataFrame, cache: TaskCache
+) -> Row:
+    scheme, words = design.scheme, remarks(design)
+    stages = [
+        {"actions": words[stage.name], **_stage(design, number, table), **_picture(study, design, number)}
+        for number, stage in enumerate(scheme.stage)
+    ]
     return {
         "title": study.title,
-        "scheme": study.scheme.model_dump(mode="json"),
+        "scheme": scheme,
         "stages": stages,
         "table": table,
-        "coverage": draft.coverage,
-        "mishaps": [
-            {
-                "stage": name,
-                "what": what,
-                **(found or {"verdict": "inconclusive", "reason": "the run failed"}),
-            }
-            for (name, what, _), found in zip(mishaps, answers, strict=True)
-        ],
-        **{key: first.get(key) for key in ("network", "findings", "versions")},
+        "points": [_point(point, design) for point in points],
+        "probes": [_point(point, design) for point in design.probed],
+        "coverage": design.coverage,
+        "checks": reliability.checks(design, points, cache.ask),
+        "remarks": list(_limits(design, cache)),
+        "protected": bool(study.settings.protection),
+        "generation_weight": study.design.generation_weight,
+        "network": network_of(study.grid),
+        "versions": versions(),
     }
 
 
-def _swings(draft: Draft, trigger: int, faults: list[Surveyed]) -> Row:
-    """The highest value that the trigger's quantity sustains in each fault, with no action."""
-    found, samples = draft.triggers, pickup_samples(PICKUP, draft.survey.blank.rate)
-    pair = found.first[[trigger]], found.second[[trigger]]
-    highest = [float(triggers.peaks(f.phasors, *pair, found.lead[trigger], samples)[-1, 0]) for f in faults]
+def _limits(design: Design, cache: TaskCache) -> Iterator[str]:
+    if design.harmed:
+        yield (
+            f"A first design made {listed(sorted(design.harmed))} worse than no action. It was designed "
+            "again "
+            "with them, so they no longer count as held out, and the false trips below are fewer than to "
+            "be expected."
+        )
+    if cache.failures:
+        yield f"{len(cache.failures)} run(s) of the design failed, and are left out. {cache.failures[0]}"
+
+
+def _point(point: SolvedPoint, design: Design) -> Row:
+    loops = [(each, loop) for each, loop in design.loops.items() if each.point is point]
     return {
-        "stable_swings": [value for value, fault in zip(highest, faults, strict=True) if fault.stable],
-        "unstable_swings": [value for value, fault in zip(highest, faults, strict=True) if fault.separated],
+        "name": point.name,
+        "description": point.point.description,
+        "load_mw": point.study.grid.load_mw.sum(),
+        "armed": [trigger.rule.arms(point) for trigger in design.draft.triggers],
+        "broke": point in design.breaking,
+        "unstable": len(loops),
+        "rescued": sum(each.is_rescued_by(loop.loss) for each, loop in loops),
     }
 
 
-def _one_short(actions: ActionSet, grid: Grid) -> list[tuple[object, ActionSet]]:
-    lines = [(grid.branches.name[i], replace(actions, open=actions.open - {i})) for i in sorted(actions.open)]
-    return [
-        *lines,
-        *((grid.machines.name[i], replace(actions, trip=actions.trip - {i})) for i in sorted(actions.trip)),
-    ]
+def _stage(design: Design, number: int, table: pd.DataFrame) -> Row:
+    stage, trigger, fitter = (
+        design.draft.scheme.stage[number],
+        design.draft.triggers[number],
+        design.draft.fitter,
+    )
+    fired = table[[stage.name in names.split(", ") for names in table["stages_fired"]]]
+    rescued = reliability.rescued_by(design, number)
+    return {
+        "name": stage.name,
+        "armed": [str(condition) for condition in stage.armed],
+        "trigger": str(stage.when[0]),
+        "pickup": stage.pickup,
+        "follows": [str(first + 1) for first, second in sorted(design.draft.may_follow) if second == number],
+        "threshold": None if trigger.line else trigger.threshold,
+        "rescued": fired[fired["outcome"] == "rescued"].to_dict("records"),
+        "failed": fired[fired["verdict"] != "stable"].to_dict("records"),
+        "stable_swings": fitter.swings(trigger, [each for each in design.listed if each.stable]),
+        "unstable_swings": fitter.swings(trigger, [each for each in design.listed if each.separated]),
+        "detection": [design.loops[each].trigger - (last_time(each.events) or 0) for each in rescued],
+        "spare": [max(design.latest[each] - design.loops[each].trigger, 0) for each in rescued],
+    }
+
+
+def _picture(study: Study, design: Design, number: int) -> Row:
+    """On the study's own grid, with the outages of the first point at which the stage is armed."""
+    point, grid = _first_armed(design, number), study.grid
+    actions, there = _action_set(design.draft.actions[number], point), point.study.grid
+    after, place = actions.applied_to(there), {str(bus): i for i, bus in enumerate(grid.buses.idx)}
+    opened, tripped = {there.branches.name[i] for i in actions.open}, there.machines.bus[list(actions.trip)]
+    return {
+        "islands": [
+            {"buses": [there.buses.idx[i] for i in np.flatnonzero(after.islands == n)]}
+            for n in range(after.island_count)
+        ],
+        "open_lines": [
+            {"idx": idx}
+            for idx, name in zip(grid.branches.idx, grid.branches.name, strict=True)
+            if name in opened
+        ],
+        "tripped_at": [place[name] for i in tripped if (name := str(there.buses.idx[i])) in place],
+        "measured_at": [place[bus] for bus in design.draft.fitter.watched(design.draft.triggers[number])],
+    }

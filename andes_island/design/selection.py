@@ -1,53 +1,100 @@
 """Chooses a few action sets and their triggers, so that the first stage to fire rescues the most faults."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ..domain.types import Array
 
-# A rescue scores 1, less this for each share of the load shed, plus a little for time to spare.
-_LOAD_WEIGHT = 2.0
+# A rescue scores 1, less this for each share of the load lost, plus a little for time to spare.
+_LOSS_WEIGHT, _LEAST_SCORE = 2.0, 0.1
 _SPARE_WEIGHT, _ENOUGH_SPARE = 0.15, 0.2  # s
-_WORTH_A_STAGE = 0.3
+_HARM = 3.0  # what it costs to fire in vain where the grid would have come to rest by itself
+_WORTH_A_STAGE, _WORTH_A_CONDITION = 0.3, 0.5  # the latter of arming
 _CAUTION = 0.3  # against firing first on a fault that a stage yet to be added may need
 _ROUNDS = 6
+
+
+class Choice(NamedTuple):
+    """One stage."""
+
+    trigger: int
+    action_set: int
 
 
 @dataclass(frozen=True, eq=False)
 class CoverageTable:
     firing: Array  # (triggers, faults): when each would fire
     latest: Array  # (action sets, faults): the latest trigger time at which each rescues; -inf if never
-    load: Array  # of each action set: the share of the load that it sheds
+    loss: Array  # (action sets, faults): the share of the load that is then lost
+    conditions: Array  # of each trigger: how many arm it
+    bearable: Array  # of each fault: whether it comes to rest with no action, if at a cost
 
-    def score(self, action_set: int, times: Array) -> Array:
-        """For each fault, of that action set fired at `times`."""
-        spare = self.latest[action_set] - times
-        bonus = _SPARE_WEIGHT * np.clip(spare, 0, _ENOUGH_SPARE) / _ENOUGH_SPARE
-        return (spare >= -1e-6) * (max(1 - _LOAD_WEIGHT * float(self.load[action_set]), 0.1) + bonus)
+    @cached_property
+    def _worth(self) -> Array:
+        return np.maximum(1 - _LOSS_WEIGHT * np.minimum(self.loss, 1), _LEAST_SCORE)
 
-    def outcome(self, stages: list[tuple[int, int]]) -> tuple[Array, Array]:
-        """For each fault, when the first of `stages` (trigger, action set) fires, and its score."""
+    def score(self, action_set: int | slice, times: Array, fault: int | slice = slice(None)) -> Array:
+        """Of that action set on that fault, if it is fired at `times`."""
+        spare = self.latest[action_set, fault] - times
+        rescue = self._worth[action_set, fault] + _SPARE_WEIGHT * np.clip(spare / _ENOUGH_SPARE, 0, 1)
+        return np.where(spare >= -1e-5, rescue, -_HARM * (self.bearable[fault] & np.isfinite(times)))
+
+    def outcome(self, stages: list[Choice]) -> tuple[Array, Array]:
+        """For each fault, when the first of `stages` fires, and its score."""
         first, score = np.full(self.firing.shape[1], np.inf), np.zeros(self.firing.shape[1])
         for trigger, action_set in stages:
             times = self.firing[trigger]
-            score, first = (
-                np.where(times < first, self.score(action_set, times), score),
-                np.minimum(first, times),
-            )
+            score = np.where(times < first, self.score(action_set, times), score)
+            first = np.minimum(first, times)
         return first, score
 
-    def record_failure(self, stage: tuple[int, int], fault: int, fired: float, slipped: bool) -> None:
-        """In closed loop `stage` fired first, at that time, and failed. After a slip, sooner may yet do.
+    def total(self, stages: list[Choice]) -> float:
+        prices = (_WORTH_A_STAGE + _WORTH_A_CONDITION * self.conditions[trigger] for trigger, _ in stages)
+        return float(self.outcome(stages)[1].sum() - sum(prices))
 
-        `firing` has the measurement error delay every trigger, so a wrong stage may win the real race.
+
+class _Gains:
+    """By how much the total score would rise with each stage that could be put between some others.
+
+    From one question to the next, few faults change the stage that fires first. Only they are counted anew.
+    """
+
+    def __init__(self, table: CoverageTable, caution: float = 0.0) -> None:
+        self._table, self._caution, self._by_fault = table, caution, np.ascontiguousarray(table.firing.T)
+        prices = _WORTH_A_STAGE + _WORTH_A_CONDITION * table.conditions
+        self._gains = np.tile(-prices[:, None], (1, len(table.latest)))
+        self._deadline, self._score = np.zeros((2, len(self._by_fault)))
+
+    def best(self, ahead: list[Choice], behind: list[Choice], action_sets: list[int]) -> tuple[float, Choice]:
+        """Of stages that fire at the same time, the one ahead wins.
+
+        Of equally good ones, the first is given.
         """
-        trigger, action_set = stage
-        self.firing[trigger, fault] = fired
-        self.latest[action_set, fault] = min(
-            self.latest[action_set, fault], fired - 0.01 if slipped else -np.inf
+        first, score = self._table.outcome(ahead + behind)
+        deadline = np.minimum(self._table.outcome(ahead)[0], first + 1e-4) - 1e-5
+        for fault in np.flatnonzero((deadline != self._deadline) | (score != self._score)).tolist():
+            self._recount(fault, deadline[fault], score[fault])
+        self._deadline, self._score = deadline, score
+        highest = self._gains.max(axis=0)[action_sets]
+        action_set = action_sets[int(np.argmax(highest > highest.max() - 1e-6))]
+        return float(highest.max()), Choice(
+            int(np.argmax(self._gains[:, action_set] > highest.max() - 1e-6)), action_set
         )
+
+    def _recount(self, fault: int, deadline: float, score: float) -> None:
+        before = self._deadline[fault]
+        rows = np.flatnonzero(self._by_fault[fault] < max(deadline, before))
+        times, which = np.unique(self._by_fault[fault, rows], return_inverse=True)
+        own = self._table.score(slice(None), times[:, None], fault)
+        own -= self._caution * (own <= 0)
+        change = (own - score) * (times < deadline)[:, None] - (own - self._score[fault]) * (times < before)[
+            :, None
+        ]
+        self._gains[rows] += change[which]
 
 
 def cover(score: Array, most: int) -> list[int]:
@@ -73,46 +120,51 @@ def cover(score: Array, most: int) -> list[int]:
     return np.flatnonzero(solution.x[:sets] > 0.5).tolist()
 
 
-def select(
-    table: CoverageTable, most: int, start: list[tuple[int, int]] | None = None
-) -> list[tuple[int, int]]:
-    """Stages as (trigger, action set). The cover supposes ideal triggers; a descent then fits real ones.
+def select(table: CoverageTable, most: int, start: list[Choice] | None = None) -> list[Choice]:
+    """The cover supposes ideal triggers; a descent then fits real ones.
 
     It also descends from `start`, such as an earlier choice, and takes the better.
     """
     earliest = table.firing.min(axis=0, initial=np.inf)
-    ideal = np.array([table.score(k, earliest) for k in range(len(table.load))])
+    ideal = np.maximum([table.score(k, earliest) for k in range(len(table.latest))], 0)
     if not ideal.any():
         return []
     starts, action_sets = [start or []], sorted(cover(ideal, most), key=lambda k: -ideal[k].sum())
-    for caution in (0.0, _CAUTION):
+    gains = _Gains(table)
+    for each in (gains, _Gains(table, _CAUTION)):
         starts.append([])
         for action_set in action_sets:
-            starts[-1].append(_best_stage(table, starts[-1], [], [action_set], caution)[1])
-    found = [_descend(table, stages, most) for stages in starts]
-    return max(found, key=lambda stages: table.outcome(stages)[1].sum() - _WORTH_A_STAGE * len(stages))
+            starts[-1].append(each.best(starts[-1], [], [action_set])[1])
+    return max((_descend(table, gains, stages, most) for stages in starts), key=table.total)
 
 
-def coverage(table: CoverageTable, stages: list[tuple[int, int]], most: int) -> list[float]:
+def refine(table: CoverageTable, most: int, start: list[Choice]) -> list[Choice]:
+    """Quicker than `select`, for a table that has changed little."""
+    return _descend(table, _Gains(table), start, most) if start else []
+
+
+def coverage(table: CoverageTable, stages: list[Choice], most: int) -> list[float]:
     """The share of the faults that 1 to `most` stages rescue: `stages`, less its least useful, refitted."""
-    shares = []
+    shares, gains = [], _Gains(table)
     for count in range(most, 0, -1):
         if len(stages) > count:
             fewer = [stages[:k] + stages[k + 1 :] for k in range(len(stages))]
-            stages = _descend(table, max(fewer, key=lambda left: table.outcome(left)[1].sum()), count)
+            stages = _descend(table, gains, max(fewer, key=table.total), count, rounds=1)
         shares.append(float((table.outcome(stages)[1] > 0).mean()))
     return shares[::-1]
 
 
-def _descend(table: CoverageTable, stages: list[tuple[int, int]], most: int) -> list[tuple[int, int]]:
+def _descend(
+    table: CoverageTable, gains: _Gains, stages: list[Choice], most: int, rounds: int = _ROUNDS
+) -> list[Choice]:
     """Replaces, drops or adds one stage at a time, for as long as that helps."""
-    everything = list(range(len(table.load)))
-    for _ in range(_ROUNDS):
+    everything = list(range(len(table.latest)))
+    for _ in range(rounds):
         before, place = stages, 0
         while place < min(len(stages) + 1, most):
             ahead, behind = stages[:place], stages[place + 1 :]
-            total, stage = _best_stage(table, ahead, behind, everything)
-            if total > table.outcome(ahead + behind)[1].sum() + _WORTH_A_STAGE:
+            gain, stage = gains.best(ahead, behind, everything)
+            if gain > 0:
                 stages, place = [*ahead, stage, *behind], place + 1
             elif place == len(stages):
                 break
@@ -121,26 +173,3 @@ def _descend(table: CoverageTable, stages: list[tuple[int, int]], most: int) -> 
         if stages == before:
             break
     return stages
-
-
-def _best_stage(
-    table: CoverageTable,
-    ahead: list[tuple[int, int]],
-    behind: list[tuple[int, int]],
-    action_sets: list[int],
-    caution: float = 0.0,
-) -> tuple[float, tuple[int, int]]:
-    """The stage to put between the others that makes the total score highest, and that total."""
-    first, score = table.outcome(ahead + behind)
-    wins = (table.firing < table.outcome(ahead)[0]) & (table.firing <= first) & np.isfinite(table.firing)
-    kept, best = ~wins @ score, (-np.inf, (0, 0))
-    for k in action_sets:
-        faults = np.flatnonzero(np.isfinite(table.latest[k]))
-        part = CoverageTable(table.firing[:, faults], table.latest[:, faults], table.load)
-        gained = part.score(k, part.firing) * wins[:, faults]
-        totals = kept + gained.sum(axis=1)
-        if caution:
-            totals -= caution * (wins.sum(axis=1) - (gained > 0).sum(axis=1))
-        if totals.max() > best[0] + 1e-9:
-            best = float(totals.max()), (int(totals.argmax()), k)
-    return best

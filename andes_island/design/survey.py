@@ -1,41 +1,68 @@
-"""A design's first step: contingencies simulated with no action, and the triggers that tell them apart."""
+"""A design's first step: contingencies and their variants, simulated with no action."""
 
 import hashlib
 import random
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
-from ..domain.events import Event, Toggle, to_record
+from ..domain.events import Event, Toggle
 from ..domain.grid import Grid
 from ..domain.names import Names
-from ..domain.types import Row
 from ..errors import InputError
 from ..parallel import design_tasks
-from ..scheme.file import Condition, Scheme
-from ..scheme.measurements import Phasors, pickup_samples
+from ..scheme.definition import Accuracy, Scheme
+from ..scheme.measurements import Phasors
+from ..study.at_point import SolvedPoint
 from ..study.file import Study
-from . import triggers, variants
-from .triggers import Triggers
+from . import variants
+from .probes import state_of
+from .task_cache import TaskRunner, question
 
-# Takes what is being done, and tasks. Gives their answers, with None for a failure.
-TaskRunner = Callable[[str, list[Row]], list[Any]]
-
-PICKUP = 0.03  # s, of every stage
 _STABLE_VARIANTS = 2  # stable contingencies that are varied, for each unstable one
 _OUTAGE_TIME = 0.1  # s
+_SIGMAS = 3  # of a PMU's noise, that thresholds allow for
+_SAME_LOSS = 0.005  # share of the load
 
 
 @dataclass(frozen=True, eq=False)
-class Surveyed:
-    """A contingency, or a variant of one, with no action."""
+class Disturbance:
+    """A contingency, or a variant of one, at one operating point."""
 
+    point: SolvedPoint
+    name: str
     events: list[Event]
-    stable: bool
+
+    @cached_property
+    def opened(self) -> dict[str, float]:
+        """The lines that it opens, and when."""
+        lines = self.point.study.grid.branches
+        return {
+            lines.name[lines.position[e.model, e.idx]]: e.t
+            for e in self.events
+            if isinstance(e, Toggle) and (e.model, e.idx) in lines.position
+        }
+
+    def varied(self, events: Iterable[list[Event] | None]) -> list["Disturbance"]:
+        return [Disturbance(self.point, f"a variant of {self.name}", each) for each in events if each]
+
+
+@dataclass(frozen=True, eq=False)
+class Surveyed(Disturbance):
+    """With what happens if nothing is done."""
+
+    stable: bool  # and no relay costs it load or generation
+    lost: float  # as `Survey.loss` counts it
     separated: list[list[int]]  # pairs of machines that lost synchronism with each other
     phasors: Phasors
+
+    def is_harmed_by(self, loss: float) -> bool:
+        return bool(loss > self.lost + _SAME_LOSS)
+
+    def is_rescued_by(self, loss: float) -> bool:
+        return bool(loss < self.lost)
 
 
 def held_out(names: Sequence[str], share: float) -> set[str]:
@@ -45,118 +72,134 @@ def held_out(names: Sequence[str], share: float) -> set[str]:
     )
 
 
-def _reactances(grid: Grid, buses: list[int]) -> dict[int, float]:
+def _reactances(grid: Grid, buses: list[int]) -> dict[str, float]:
     """The transient reactance of the running units, for each of `buses` whose load angle can be measured."""
     machines, lines = grid.machines, grid.branches
     admittance = np.bincount(machines.bus, machines.online / machines.reactance, grid.size)
     admittance[np.r_[lines.bus1[~lines.switchable], lines.bus2[~lines.switchable]]] = 0
-    return {bus: float(f"{1 / admittance[bus]:.3g}") for bus in buses if 0 < admittance[bus] < np.inf}
+    return {
+        str(grid.buses.idx[i]): float(f"{1 / admittance[i]:.3g}") for i in buses if 0 < admittance[i] < np.inf
+    }
 
 
-def task(kind: str, events: Sequence[Event], **more: object) -> Row:
-    return {"kind": kind, "events": [to_record(event) for event in events], **more}
+def _blank_scheme(study: Study) -> Scheme:
+    """Noise in an angle becomes about half its size times the rate in a median of differences."""
+    usual, noise = Accuracy(), _SIGMAS * (study.pmu.angle_noise if study.pmu else 0.0)
+    hertz = round(noise * study.design.rate / 2 / 360, 3)
+    error = Accuracy(angle=max(usual.angle, round(noise, 3)), frequency=max(usual.frequency, hertz))
+    return Scheme(latency=study.design.latency, rate=study.design.rate, error=error, pmu=study.pmu)
 
 
 class Survey:
-    """Knows what may be measured: the angles at `buses`, and the load angles of the units there."""
+    """Knows what may be measured: the angles at `buses`, and the load angles of the `units` there.
 
-    def __init__(self, study: Study, run: TaskRunner) -> None:
-        self._study, self._run, self._grid = study, run, study.grid
-        machines, names = study.grid.machines, Names(study.grid)
-        self.buses = sorted(
-            {names.bus(bus) for bus in study.design.buses} or set(machines.bus[machines.online].tolist())
-        )
-        if len(self.buses) < 2:
+    Points share most of what they show, so each of N gets the share `effort` = 1 / sqrt(N) of the variants.
+    """
+
+    def __init__(self, study: Study, points: int, run: TaskRunner) -> None:
+        self._study, self._run, self.effort = study, run, points**-0.5
+        grid, names = study.grid, Names(study.grid)
+        running = grid.machines.bus[grid.machines.online].tolist()
+        buses = sorted({names.bus(bus) for bus in study.design.buses} or set(running))
+        if len(buses) < 2:
             raise InputError(
                 "A trigger needs measurements at two buses at least. Name more in buses, under [design]."
             )
-        self._units = _reactances(study.grid, self.buses)
-        self.blank = Scheme(latency=study.design.latency)
+        self.buses, self.units = [str(grid.buses.idx[i]) for i in buses], _reactances(grid, buses)
+        self.blank, self.chance = _blank_scheme(study), random.Random(study.settings.seed)
 
-    def simulate(self, contingencies: Sequence[list[Event]]) -> list[Surveyed]:
-        rate = self.blank.rate
-        measured = {"buses": self.buses, "units": list(self._units.items()), "rate": rate}
-        answers = self._run(
-            "Simulating with no action", [task("survey", events, **measured) for events in contingencies]
+    def loss(self, lost: Sequence[float] | None, point: SolvedPoint) -> float:
+        """Of a run: its load and weighted generation, as a share of the load.
+
+        Infinite if it does not hold.
+        """
+        if lost is None:
+            return np.inf
+        return (lost[0] + self._study.design.generation_weight * lost[1]) / max(
+            point.study.grid.load_mw.sum(), 1e-9
         )
+
+    def simulate(self, disturbances: Sequence[Disturbance]) -> list[Surveyed]:
+        meters = self.blank.model_dump(mode="json", include={"rate", "pmu"})
+        measured = {"buses": self.buses, "units": list(self.units.items()), "scheme": meters}
+        questions = [question("survey", each.point, each.events, **measured) for each in disturbances]
         return [
-            Surveyed(events, found["stable"], found["parted"], design_tasks.phasors_of(found, rate))
-            for events, found in zip(contingencies, answers, strict=True)
+            Surveyed(
+                each.point,
+                each.name,
+                each.events,
+                found["stable"],
+                self.loss(found["lost"], each.point),
+                found["parted"],
+                design_tasks.phasors_of(found, self.blank.rate),
+            )
+            for each, found in zip(
+                disturbances, self._run("Simulating with no action", questions), strict=True
+            )
             if found
         ]
 
-    def with_variants(self, contingencies: Sequence[list[Event]]) -> list[Surveyed]:
-        """Harsher ones widen what a scheme covers. Shorter ones that are stable show what it must ride
-        through.
-        """
-        found, chance = self.simulate(contingencies), random.Random(self._study.settings.seed)
-        unstable, stable = ([each.events for each in found if each.stable == kind] for kind in (False, True))
-        drawn = [*unstable, *chance.sample(stable, min(len(stable), _STABLE_VARIANTS * len(unstable)))]
-        found += self.simulate(
-            list(filter(None, (variants.harsher(events, self._grid, chance) for events in drawn)))
-        )
-        shorter = [events for each in unstable for events in variants.shorter(each)]
-        return found + [each for each in self.simulate(shorter) if each.stable]
+    def variants(self, found: Sequence[Surveyed]) -> list[Surveyed]:
+        """Harsher ones widen what a scheme covers.
 
-    def secure_triggers(self, surveyed: list[Surveyed]) -> tuple[list[Surveyed], Triggers]:
-        """The contingencies that a scheme can answer, and the triggers that no stable one sets off."""
-        outages = self._unstable_outages(surveyed)
-        unstable = [
-            c for c in surveyed if c.separated or (not c.stable and outages & self._opened(c.events).keys())
+        Shorter ones that are stable show what it must ride out.
+        """
+        unstable, stable = ([each for each in found if each.stable == kind] for kind in (False, True))
+        drawn = [*unstable, *self.chance.sample(stable, min(len(stable), _STABLE_VARIANTS * len(unstable)))]
+        harsher = self.simulate([other for each in self._some(drawn) for other in self._harsher(each)])
+        shorter = [
+            other for each in self._mildest(unstable) for other in each.varied(variants.shorter(each.events))
         ]
-        if not unstable:
-            raise InputError(
-                "No contingency that the design sees loses synchronism, so there is nothing to design. "
-                "Add longer faults."
-            )
-        quiet, samples = (c.phasors for c in surveyed if c.stable), pickup_samples(PICKUP, self.blank.rate)
-        on_angles = triggers.candidates(
-            quiet, [c.phasors for c in unstable], len(self.buses), samples, self.blank.error
-        )
-        delay = (samples + 1) / self.blank.rate
-        opening = {
-            line: [self._opened(c.events).get(line, np.inf) + delay for c in unstable]
-            for line in sorted(outages)
-        }
-        return unstable, triggers.with_outages(on_angles, opening)
+        return harsher + [each for each in self.simulate(shorter) if each.stable]
 
-    def _opened(self, events: list[Event]) -> dict[int, float]:
-        """The lines that `events` open, and when."""
-        position = self._grid.branches.position
-        return {
-            position[e.model, e.idx]: e.t
-            for e in events
-            if isinstance(e, Toggle) and (e.model, e.idx) in position
-        }
+    def probe(self, points: Sequence[SolvedPoint], listed: Sequence[Surveyed]) -> list[Surveyed]:
+        """At each of `points`, variants of what is unstable at a listed point with the same outages."""
+        disturbances = []
+        for point in points:
+            critical = {
+                each.name for each in listed if not each.stable and state_of(each.point) == state_of(point)
+            }
+            there = [
+                Disturbance(point, c.name, c.events) for c in point.study.contingencies if c.name in critical
+            ]
+            disturbances += [other for each in self._some(there) for other in self._harsher(each)]
+            disturbances += [
+                o
+                for each in self._some(there)
+                for o in each.varied([variants.redrawn(each.events, self.chance)])
+            ]
+        return self.simulate(disturbances)
 
-    def _unstable_outages(self, faults: list[Surveyed]) -> set[int]:
-        """Lines whose mere loss the grid does not survive.
+    def outages(self, surveyed: Sequence[Surveyed]) -> list[Surveyed]:
+        """The mere loss, at every point, of each line that some point may not survive.
 
-        No angle shows a voltage that sags, but a breaker does.
+        No angle shows a voltage that sags or a line that overloads, but a breaker does.
         """
-        lines = self._grid.branches
-        harmless = {line for fault in faults if fault.stable for line in self._opened(fault.events)}
+        harmless = {(each.point, line) for each in surveyed if each.stable for line in each.opened}
         suspects = {
-            line for fault in faults if not fault.separated for line in self._opened(fault.events)
-        } - harmless
-        if self._study.design.buses:
-            suspects = {line for line in suspects if {lines.bus1[line], lines.bus2[line]} & set(self.buses)}
-        alone = self.simulate([[Toggle(_OUTAGE_TIME, "Line", lines.idx[line])] for line in sorted(suspects)])
-        return {line for fault in alone if not fault.stable for line in self._opened(fault.events)}
+            line
+            for each in surveyed
+            if not each.separated
+            for line in each.opened
+            if (each.point, line) not in harmless
+        }
+        disturbances = []
+        for point in dict.fromkeys(each.point for each in surveyed):
+            lines, idx = point.study.grid.branches, point.study.grid.buses.idx
+            for i in np.flatnonzero(np.isin(lines.name, list(suspects)) & lines.online):
+                measured = {str(idx[lines.bus1[i]]), str(idx[lines.bus2[i]])} & set(self.buses)
+                if (measured or not self._study.design.buses) and (point, lines.name[i]) not in harmless:
+                    events: list[Event] = [Toggle(_OUTAGE_TIME, "Line", lines.idx[i])]
+                    disturbances.append(Disturbance(point, f"the loss of {lines.name[i]}", events))
+        return self.simulate(disturbances)
 
-    def watched(self, found: Triggers, trigger: int) -> list[int]:
-        """The two buses of an angle, the one of a load angle, and none for a breaker."""
-        places = [*self.buses, *self._units]
-        columns = (found.first[trigger], found.second[trigger]) if found.line[trigger] < 0 else ()
-        return [places[column] for column in columns if column < len(places)]
+    def _some(self, items: Sequence[Disturbance]) -> list[Disturbance]:
+        return [item for item in items if self.effort == 1 or self.chance.random() < self.effort]
 
-    def condition(self, found: Triggers, trigger: int) -> Condition:
-        grid, buses = self._grid, self.watched(found, trigger)
-        if not buses:
-            return Condition(line=grid.branches.name[found.line[trigger]], state="open")
-        names = tuple(str(grid.buses.idx[bus]) for bus in buses)
-        lead, level = found.lead[trigger], found.threshold[trigger]
-        if len(buses) == 2:
-            return Condition(angle=names, lead=lead, above=level)
-        bound = {"above": level} if found.first[trigger] < found.second[trigger] else {"below": -level}
-        return Condition(load_angle=names[0], reactance=self._units[buses[0]], lead=lead, **bound)
+    def _harsher(self, each: Disturbance) -> list[Disturbance]:
+        return each.varied([variants.harsher(each.events, each.point.study.grid, self.chance)])
+
+    def _mildest(self, unstable: list[Surveyed]) -> list[Surveyed]:
+        """Of faults that differ only in their duration, the shortest."""
+        ordered = sorted(unstable, key=lambda each: -variants.duration(each.events))
+        return list({(each.point, variants.family(each.events)): each for each in ordered}.values())

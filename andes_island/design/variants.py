@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..domain.events import Event, Toggle
+from ..domain.events import Event, Fault, Toggle
 from ..domain.grid import Grid
 from ..domain.timeline import switched
 from ..planning.plan_verifier import clearing, stretched
@@ -20,6 +20,21 @@ def _scaled(events: Sequence[Event], factor: float) -> list[Event] | None:
     if not (fault and fault.clear and fault.clear - fault.t > 0.01):
         return None
     return stretched(events, round((factor - 1) * (fault.clear - fault.t), 3))
+
+
+def duration(events: Sequence[Event]) -> float:
+    fault = clearing(events)
+    return fault.clear - fault.t if fault and fault.clear else 0.0
+
+
+def family(events: Sequence[Event]) -> tuple[Event, ...]:
+    """Equal for disturbances that differ only in their times."""
+    return tuple(replace(e, t=0, clear=0) if isinstance(e, Fault) else replace(e, t=0) for e in events)
+
+
+def redrawn(events: Sequence[Event], chance: random.Random) -> list[Event]:
+    """With another duration, if it has a fault."""
+    return _scaled(events, chance.uniform(*_DURATIONS)) or list(events)
 
 
 def shorter(events: Sequence[Event]) -> Iterator[list[Event]]:

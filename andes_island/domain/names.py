@@ -11,6 +11,7 @@ import numpy as np
 from ..errors import InputError
 from .grid import Grid, Injections
 from .labels import STEP_UP, bus_and_id
+from .types import Array
 
 _DASH = "[-\u2013]"
 
@@ -86,6 +87,16 @@ def _with_id(found: list[int], ids: list[str], wanted: str, owner: str, kind: st
     return exact or sharing
 
 
+def _labelled_buses(labels: Sequence[object], kind: str, name: object) -> Array:
+    spelled = {label: canonical(label) for label in set(labels) - {None}}
+    wanted = re.sub(rf"^{kind}\s*", "", canonical(name))
+    if not (found := {label for label, text in spelled.items() if text in (wanted, canonical(name))}):
+        raise InputError(
+            f"The case has no {kind} {name}. {suggest(wanted, sorted(spelled.values()))}".strip()
+        )
+    return np.array([label in found for label in labels])
+
+
 class Names:
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
@@ -121,6 +132,14 @@ class Names:
 
     def bus(self, name: object) -> int:
         return self._buses.find(name)
+
+    def area(self, name: object) -> Array:
+        """A mask of its buses."""
+        return _labelled_buses(self._grid.buses.area, "area", name)
+
+    def areas(self, names: Sequence[object]) -> Array:
+        """A mask of their buses, or of all if none is named."""
+        return np.any([np.full(self._grid.size, not names), *map(self.area, names)], axis=0)
 
     def units(self, name: object) -> list[int]:
         """A machine by its idx or as ``bus 30#1``, or all those in service at ``bus 30``."""

@@ -30,6 +30,11 @@ def as_list(value: Any) -> Any:
     return [] if value is None or (isinstance(value, float) and math.isnan(value)) else [value]
 
 
+def switch_or_table(value: Any) -> Any:
+    """``true`` for a table of defaults, and ``false`` for none."""
+    return ({} if value else None) if isinstance(value, bool) else value
+
+
 def _group(value: Any) -> Any:
     return as_list(value.replace("+", ",") if isinstance(value, str) else value)
 

@@ -5,14 +5,21 @@ import queue
 import threading
 from collections.abc import Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..domain.types import Row
 from ..errors import InputError
 from .job import failure
 from .process import WorkerProcess
 
-Tasks = Iterator[tuple[int, str]]
+
+class Task(NamedTuple):
+    number: int
+    shared_input: str  # the case and the settings. Tasks with the same should follow one another.
+    text: str
+
+
+Tasks = Iterator[Task]
 Answers = Generator[tuple[int, Row], None, None]
 
 _IDLE_SECONDS = 30
@@ -26,10 +33,10 @@ def local(workers: list[WorkerProcess], tasks: Tasks, timeout: float) -> Answers
     for worker in workers:
         free.put(worker)
 
-    def solve(number: int, task: str) -> tuple[int, Row]:
+    def solve(task: Task) -> tuple[int, Row]:
         worker = free.get()
         try:
-            return number, worker.solve(task, timeout)
+            return task.number, worker.solve(task.shared_input, task.text, timeout)
         finally:
             free.put(worker)
 
@@ -37,7 +44,7 @@ def local(workers: list[WorkerProcess], tasks: Tasks, timeout: float) -> Answers
     try:
         # Only a few tasks are out at a time, so answers never pile up in memory.
         while running := running | {
-            pool.submit(solve, *item) for item in itertools.islice(tasks, 2 * processes - len(running))
+            pool.submit(solve, task) for task in itertools.islice(tasks, 2 * processes - len(running))
         }:
             done, running = wait(running, return_when=FIRST_COMPLETED)
             yield from (future.result() for future in done)
@@ -45,7 +52,7 @@ def local(workers: list[WorkerProcess], tasks: Tasks, timeout: float) -> Answers
         pool.shutdown(wait=False, cancel_futures=True)
 
 
-def cluster(shared_input: str, tasks: Tasks, timeout: float, scheduler: str) -> Answers:
+def cluster(tasks: Tasks, timeout: float, scheduler: str) -> Answers:
     try:
         from distributed import Client, as_completed
     except ImportError:
@@ -55,14 +62,17 @@ def cluster(shared_input: str, tasks: Tasks, timeout: float, scheduler: str) -> 
     except (OSError, ValueError) as error:
         raise InputError(f"No Dask scheduler answers at {scheduler} ({error}). Check the address.") from None
     with client:
-        # A task rather than scattered data, so that the cluster can make it again if its holder dies.
-        shared = client.submit(bytes.decode, shared_input.encode(), pure=False)
+        shared_input, shared = None, None
         running, numbers = as_completed(loop=client.loop), dict[Any, int]()
         while True:
             room = 2 * max(sum(client.nthreads().values()), 1) - len(numbers)
-            for number, task in itertools.islice(tasks, max(room, 0)):
-                future = client.submit(_solve_on_cluster, shared, task, timeout, pure=False)
-                numbers[future.key] = number
+            for task in itertools.islice(tasks, max(room, 0)):
+                if task.shared_input != shared_input:
+                    # Not scattered data, so that the cluster can make it again if its holder dies.
+                    shared_input = task.shared_input
+                    shared = client.submit(bytes.decode, shared_input.encode(), pure=False)
+                future = client.submit(_solve_on_cluster, shared, task.text, timeout, pure=False)
+                numbers[future.key] = task.number
                 running.add(future)
             if not numbers:
                 return
@@ -80,12 +90,12 @@ def cluster(shared_input: str, tasks: Tasks, timeout: float, scheduler: str) -> 
 def _solve_on_cluster(shared_input: str, task: str, timeout: float) -> Row:
     """Keeps the worker process for a while, since the next task is likely to be of the same study."""
     with _idle_lock:
-        entry = next((entry for entry in _idle if entry[0].shared_input == shared_input), None)
+        entry = max(_idle, key=lambda entry: entry[0].shared_input == shared_input, default=None)
         if entry:
             _idle.remove(entry)
             entry[1].cancel()
-    worker = entry[0] if entry else WorkerProcess(shared_input)
-    answer = worker.solve(task, timeout)
+    worker = entry[0] if entry else WorkerProcess()
+    answer = worker.solve(shared_input, task, timeout)
 
     def retire() -> None:
         with _idle_lock:

@@ -8,7 +8,7 @@ import sys
 import threading
 
 from ..domain.types import Row
-from .job import failure
+from .job import SHARED_INPUT, failure
 
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
@@ -17,11 +17,11 @@ _START_SECONDS = 900  # a new machine must first generate ANDES's model code
 
 
 class WorkerProcess:
-    def __init__(self, shared_input: str) -> None:
-        self.shared_input = shared_input
+    def __init__(self) -> None:
+        self.shared_input: str | None = None  # that it was given last
         self._process: subprocess.Popen[str] | None = None
 
-    def solve(self, task: str, timeout: float) -> Row:
+    def solve(self, shared_input: str, task: str, timeout: float) -> Row:
         """The worker's answer, or a failure. A worker that was lost is replaced on the next call."""
         if self._process is None or self._process.poll() is not None:
             self._process = subprocess.Popen(
@@ -32,8 +32,11 @@ class WorkerProcess:
                 env={**os.environ, **_ONE_THREAD, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
                 start_new_session=True,  # Ctrl-C is for the coordinator
             )
-            if refusal := self._ask(self._process, self.shared_input, _START_SECONDS):
+            self.shared_input = None
+        if shared_input != self.shared_input:
+            if refusal := self._ask(self._process, SHARED_INPUT + shared_input, _START_SECONDS):
                 return refusal
+            self.shared_input = shared_input
         return self._ask(self._process, task, timeout)
 
     def _ask(self, process: subprocess.Popen[str], line: str, timeout: float) -> Row:

@@ -1,4 +1,4 @@
-"""A worker process: one line of shared input, then a line of JSON out for each line in."""
+"""A worker process: a line of JSON out for each line in, which is a task or the input that tasks share."""
 
 import json
 import logging
@@ -8,7 +8,7 @@ import sys
 import threading
 
 from ..errors import InputError
-from .job import Solver, failure
+from .job import SHARED_INPUT, LoadedCases, Solver, failure
 
 
 def main() -> None:
@@ -24,18 +24,19 @@ def main() -> None:
         os._exit(0)  # the coordinator is gone, even if by a kill
 
     threading.Thread(target=listen, daemon=True).start()
-    shared_input = lines.get()
-    solver: Solver | None = Solver(shared_input)
-    print("{}", file=answers, flush=True)
-    while task := lines.get():
+    cases, shared_input, solver = LoadedCases(), "", None
+    while line := lines.get():
         try:
-            solver = solver or Solver(shared_input)
-            answer = solver.answer(task)
+            if is_shared := line.startswith(SHARED_INPUT):
+                shared_input, solver = line.removeprefix(SHARED_INPUT), None
+            solver = solver or Solver(shared_input, cases)
+            answer = {} if is_shared else solver.answer(line)
         except InputError as error:
             answer = failure("input", str(error))
         except Exception as error:
             # The System may be in any state now.
-            solver, answer = None, failure("exception", f"{type(error).__name__}: {error}")
+            cases, solver = LoadedCases(), None
+            answer = failure("exception", f"{type(error).__name__}: {error}")
         print(json.dumps(answer), file=answers, flush=True)
 
 

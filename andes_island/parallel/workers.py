@@ -27,7 +27,6 @@ class Workers:
 
     def answers(
         self,
-        shared_input: str,
         timeout: float,
         tasks: backends.Tasks,
         total: int,
@@ -35,11 +34,9 @@ class Workers:
         doing: str | None = None,
     ) -> backends.Answers:
         if self._scheduler and missing:
-            answers = backends.cluster(shared_input, tasks, timeout, self._scheduler)
+            answers = backends.cluster(tasks, timeout, self._scheduler)
         else:
-            if not self._local or self._local[0].shared_input != shared_input:
-                self.close()
-                self._local = [WorkerProcess(shared_input) for _ in range(self._processes)]
+            self._local = self._local or [WorkerProcess() for _ in range(self._processes)]
             answers = backends.local(self._local[: max(missing, 1)], tasks, timeout)
         bar = tqdm(
             desc=doing,

@@ -85,14 +85,18 @@ class PlanVerifier:
         reason = f"{run.verdict.reason}; so it does in {len(runs) - 1} variation(s)"
         return replace(run, verdict=replace(run.verdict, reason=reason))
 
-    def holds_briefly(self, actions: Sequence[Action], seconds: float | None) -> bool:
-        """In every variation, until the horizon or for only so many `seconds`.
+    def screened(self, actions: Sequence[Action], seconds: float | None, settle: bool = False) -> Run | None:
+        """The run as planned, if every variation holds until the horizon, or for only so many `seconds`.
 
         It is a screen, and no proof.
         """
-        posed = (self._posed(actions, variation) for variation in self.order)
-        runs = (verifier.run(varied, horizon=seconds, settle=False) for verifier, varied in posed)
-        return all(run.held_on_the_way if seconds else run.verdict for run in runs)
+        runs = {}
+        for variation in self.order:
+            verifier, varied = self._posed(actions, variation)
+            runs[variation] = run = verifier.run(varied, horizon=seconds, settle=settle)
+            if not (run.held_on_the_way if seconds else run.verdict):
+                return None
+        return runs[AS_PLANNED]
 
     def prove_scheme(self, relay: SchemeLogic, proving: bool = True) -> LoopRun:
         """The closed loop as planned. Its verdict is that of the first variation that fails, if one does."""

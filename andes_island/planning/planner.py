@@ -7,7 +7,7 @@ from functools import cached_property
 
 from ..coherency.references import Coherency
 from ..domain.action_set import ActionSet
-from ..domain.findings import Finding
+from ..domain.findings import Finding, listed
 from ..domain.grid import Grid
 from ..domain.plan import Action, cost_of
 from ..domain.protection import RELAYS, Protection
@@ -17,7 +17,8 @@ from ..partition import exact
 from ..partition.splitter import Splitter
 from ..protection.generic import overload_pickups
 from ..runtime.progress import Deadline
-from ..scheme.file import Scheme
+from ..scheme import arming
+from ..scheme.definition import Scheme
 from ..scheme.logic import SchemeLogic
 from ..search import balance
 from ..search.candidates import Candidate, CandidateGenerator
@@ -56,6 +57,7 @@ class Outcome:
     margins: Margins | None = None
     stopped: str | None = None  # what ended the search before its time: "time" or "interrupt"
     firings: list[Row] | None = None  # of a scheme's stages
+    outside_envelope: list[str] | None = None  # in what ways, if the scheme states one
     would_trip: list[Action] = field(default_factory=list)  # where protection is off
 
     @cached_property
@@ -193,6 +195,14 @@ def under_scheme(base: BaseCase, scenario: Scenario, scheme: Scheme, notes: Sequ
     logic = SchemeLogic(scheme, scenario)
     loop, outcome.notes = prover.prove_scheme(logic), [*notes, *skipped(logic.out_of_service)]
     outcome.firings, outcome.origin = loop.firings, "scheme" if loop.firings else "no action"
+    if logic.disarmed:
+        outcome.notes.append(f"Not armed at this operating point: stage {listed(logic.disarmed, 20)}.")
+    if not loop.firings:
+        outcome.notes.append(f"{'; '.join(['The scheme never fired', *logic.peaks(loop.readings)])}.")
+    if scheme.envelope:
+        outcome.outside_envelope = list(arming.departures(scheme.envelope, scenario.timeline.intact))
+    if outcome.outside_envelope:
+        outcome.notes.insert(0, f"The scheme is outside its envelope: {'; '.join(outcome.outside_envelope)}.")
     outcome.no_action = prover.prove([]) if loop.firings else loop.run
     return conclude(outcome, prover, loop.run)
 

@@ -15,7 +15,7 @@ from ..domain.scenario import Scenario
 from ..domain.types import Row
 from ..errors import ErrorCollector, InputError
 from ..scheme import file as scheme_file
-from ..scheme.file import Scheme
+from ..scheme.definition import Scheme
 from ..scheme.logic import SchemeLogic
 from ..scheme.row_names import with_device_names
 from .stored_devices import StoredDevices

@@ -12,7 +12,7 @@ from ..runtime.writing import replacing
 from . import losses, text
 from .margins import bars, margin_lines
 from .network import COLOURS, CUT, DEAD, Network
-from .table import OUTCOMES, line_name, summary_row
+from .table import NO_TRIGGER, OUTCOMES, line_name, summary_row
 
 _MOST_OPENED = 8
 
@@ -37,7 +37,7 @@ def write_report(path: Path, title: str, results: Callable[[], Iterable[tuple[st
         title=title,
         rows=rows,
         totals=alone and {"no_action": sum(alone), "studied": sum(row["load_lost_mw"] for row in rows)},
-        counts={name: sum(row["outcome"] == name for row in rows) for name in OUTCOMES},
+        counts={name: sum(row["outcome"] == name for row in rows) for name in OUTCOMES if name != NO_TRIGGER},
         lost={"mean": np.mean(lost), "most": max(lost)} if lost else None,
         opened=opened.most_common(_MOST_OPENED),
         findings=shared or [],

@@ -12,6 +12,8 @@ from .table import OUTCOMES
 def write_points_report(path: Path, title: str, table: pd.DataFrame, descriptions: Mapping[str, str]) -> None:
     """A point that could not be studied has one row in `table`, with no name."""
     studied, points = table[table["name"] != ""], []
+    weights = table.groupby("point")["weight"].first()
+    total_weight = weights.sum()
     for name, description in descriptions.items():
         rows = table[table["point"] == name]
         first = rows.iloc[0]
@@ -19,7 +21,8 @@ def write_points_report(path: Path, title: str, table: pd.DataFrame, description
             "name": name,
             "description": description,
             "failure": None if first["name"] else first["reason"],
-            "page": str(PurePosixPath(first["folder"]).parent / "report.html"),
+            "page": str(PurePosixPath(rows["folder"].max()).parent / "report.html"),
+            "share": first["weight"] / total_weight if weights.nunique() > 1 else None,
             "counts": rows["outcome"].value_counts().to_dict(),
         })  # fmt: skip
     cells = {

@@ -48,6 +48,7 @@ def result_data(outcome: Outcome) -> Row:
         "margins": outcome.margins and asdict(outcome.margins),
         "search_stopped": outcome.stopped,
         "firings": outcome.firings,
+        "outside_envelope": outcome.outside_envelope,
         "logic_version": LOGIC_VERSION,
         "needs_models": needed_models(outcome.base.case),
         "actions": plan.actions,
@@ -69,7 +70,7 @@ def result_data(outcome: Outcome) -> Row:
             ),
             **{name: getattr(settings, name) for name in ("angle_limit", "v_min", "v_max")},
         },
-        "network": _network(timeline.intact),
+        "network": network_of(timeline.intact),
         "settings": settings.model_dump(mode="json"),
         "versions": versions(),
     }
@@ -280,7 +281,7 @@ def _numbers(values: Array, digits: int) -> list[float | None]:
     return [value if np.isfinite(value) else None for value in values.round(digits).tolist()]
 
 
-def _network(grid: Grid) -> Row:
+def network_of(grid: Grid) -> Row:
     lines, closed = grid.branches, np.flatnonzero(grid.branches.online)
     has_places = len(np.unique(grid.buses.xy, axis=0)) > 0.9 * grid.size > 1
     return {

@@ -39,6 +39,7 @@ class _Stored(BaseModel):
     margins: Row | None = None
     search_stopped: str | None = None
     firings: list[Row] | None = None
+    outside_envelope: list[str] | None = None
     logic_version: int = 1
     needs_models: list[str] = []
     actions: list[Action] = []

@@ -11,6 +11,7 @@ from .figures import dots
 from .network import CUT, Network, colour
 
 _SHOWN = 1.6  # thresholds; a slipping angle grows without bound
+_MEASURED, _MOST_LABELS = "#009E73", 12
 
 
 def coverage(shares: list[float]) -> Figure:
@@ -57,7 +58,7 @@ def thresholds(stages: list[Row]) -> Figure:
 
 
 def cuts(stages: list[Row], stored: Row) -> Figure:
-    columns = min(len(stages), 3)
+    columns = min(len(stages), 3 if len(stages) < 10 else 4)
     rows, xy = -(-len(stages) // columns), None
     figure = Figure(figsize=(3.8 * max(columns, 2), 3.2 * rows + 0.4), dpi=100, layout="constrained")
     for number, stage in enumerate(stages, 1):
@@ -70,12 +71,18 @@ def cuts(stages: list[Row], stored: Row) -> Figure:
         dots(axes, xy[net.machine_buses], s=14 * width, c=colours[net.machine_buses], marker="s")
         dots(axes, xy[net.ends[net.cut]].mean(axis=1), s=45, c=CUT, marker="x", zorder=3)
         dots(axes, xy[stage["tripped_at"]], s=110, facecolors="none", edgecolors="black", lw=1.5, zorder=3)
+        dots(axes, xy[stage["measured_at"]], s=70, c=_MEASURED, marker="^", zorder=4)
+        for bus in {*stage["measured_at"], *stage["tripped_at"], *net.ends[net.cut].ravel()[:_MOST_LABELS]}:
+            axes.annotate(
+                str(net.buses[bus]), xy[bus], (6, 5), textcoords="offset points", size=8, parse_math=False
+            )
         axes.set_title(f"stage {stage['name']}: {len(stage['islands'])} island(s)", size=10, parse_math=False)
         axes.set_axis_off()
     keys = [
         Line2D([], [], ls="", marker="x", color=CUT, label="line opened"),
         Line2D([], [], ls="", marker="o", ms=10, mfc="none", mec="black", label="unit tripped"),
         Line2D([], [], ls="", marker="s", color=colour(1), label="machine"),
+        Line2D([], [], ls="", marker="^", ms=8, color=_MEASURED, label="bus measured"),
     ]
-    figure.legend(handles=keys, loc="outside lower center", ncols=3, frameon=False)
+    figure.legend(handles=keys, loc="outside lower center", ncols=4, frameon=False)
     return figure

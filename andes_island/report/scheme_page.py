@@ -7,30 +7,42 @@ from typing import TYPE_CHECKING
 
 from ..domain.types import Row
 from .html import write_page
-from .table import scheme_caveats, scheme_scores
+from .table import (
+    NEEDING_NO_ACTION,
+    NO_TRIGGER,
+    scheme_caveats,
+    scheme_scores,
+    score_of,
+    share_rescued_by_time,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def write_scheme_report(path: Path, review: Row) -> None:
+def write_scheme_report(path: Path, review: Row, result: Row | None) -> None:
+    """`result` is any one of the closed-loop study, for the record of what was studied."""
     from . import scheme_figures  # Matplotlib is slow to import
 
     table, stages = review["table"], review["stages"]
     pictures = {"coverage": _inline(scheme_figures.coverage(review["coverage"]))}
-    if stages and review["network"]:
-        if on_angles := [stage for stage in stages if stage["threshold"] is not None]:
-            pictures["thresholds"] = _inline(scheme_figures.thresholds(on_angles))
+    if on_angles := [stage for stage in stages if stage["threshold"] is not None]:
+        pictures["thresholds"] = _inline(scheme_figures.thresholds(on_angles))
+    if stages:
         pictures["cuts"] = _inline(scheme_figures.cuts(stages, review["network"]))
+    studied = table[table["name"] != ""]
     write_page(
         path,
         "scheme.html",
         **review,
+        total=score_of("all", studied),
         scores=scheme_scores(table),
-        caveats=list(scheme_caveats(table)),
-        missed=table[~table["outcome"].isin(["stable alone", "rescued", "false trip"])].to_dict("records"),
+        by_time=share_rescued_by_time(table),
+        caveats=[*scheme_caveats(table), *review["remarks"]],
+        missed=studied[~studied["outcome"].isin([*NEEDING_NO_ACTION, "rescued"])].to_dict("records"),
         false_trips=table[table["outcome"] == "false trip"].to_dict("records"),
-        lost=dict(zip(table["name"], table["load_lost_percent"], strict=True)),
+        not_followed=int((table["outcome"] == NO_TRIGGER).sum()),
+        findings=result["findings"] if result else [],
         pictures=pictures,
     )
 

@@ -10,8 +10,19 @@ from ..domain.types import Row
 from ..runtime.writing import replacing
 from .losses import has_cascade
 
-OUTCOMES = ("stable alone", "rescued", "not rescued", "inconclusive", "error", "false trip", "cascade")
-RARE_OUTCOMES = ("false trip", "cascade")  # shown only where they occur
+NO_TRIGGER = "no trigger"  # in a design: it holds until the horizon with no firing, and was not followed on
+OUTCOMES = (
+    "stable alone",
+    "rescued",
+    "not rescued",
+    "inconclusive",
+    "error",
+    "false trip",
+    "cascade",
+    NO_TRIGGER,
+)
+RARE_OUTCOMES = ("false trip", "cascade", NO_TRIGGER)  # shown only where they occur
+NEEDING_NO_ACTION = ("stable alone", "false trip", NO_TRIGGER)
 
 
 def outcome(data: Row) -> str:
@@ -46,6 +57,7 @@ def summary_row(name: str, data: Row) -> Row:
         if data["settings"].get("protection") and data["no_action"]
         else None,
         "recommended": data["recommended"],
+        "outside_envelope": "; ".join(data["outside_envelope"] or ()),
     }
 
 
@@ -54,25 +66,45 @@ def line_name(line: Row) -> str:
     return line.get("name") or f"{line['idx']} ({line['bus1']}-{line['bus2']})"
 
 
+def score_of(label: str, rows: pd.DataFrame) -> Row:
+    alone, rescued = rows["outcome"].isin(NEEDING_NO_ACTION), rows[rows["outcome"] == "rescued"]
+    false_trips = rows[rows["outcome"] == "false trip"]
+    return {
+        "label": label,
+        "rescued": len(rescued),
+        "unstable": int((~alone).sum()),
+        "stable": int(alone.sum()),
+        "false_trips": len(false_trips),
+        "made_unstable": int((false_trips["verdict"] != "stable").sum()),
+        "mean_lost": rescued["load_lost_percent"].mean() if len(rescued) else 0.0,
+        "most_lost": max(rescued["load_lost_percent"], default=0.0),
+        "mean_generation_mw": rescued["generation_lost_mw"].mean() if len(rescued) else 0.0,
+    }
+
+
 def scheme_scores(table: pd.DataFrame) -> list[Row]:
-    """For the contingencies that a scheme was designed on, and for those held out."""
-    scores = []
-    for label, rows in (("designed on", table[~table["held_out"]]), ("held out", table[table["held_out"]])):
-        alone, lost = (
-            rows["outcome"].isin(["stable alone", "false trip"]),
-            rows["load_lost_percent"][rows["outcome"] == "rescued"],
-        )
-        counts = {"rescued": len(lost), "unstable": int((~alone).sum()), "stable": int(alone.sum())}
-        losses = {"mean_lost": lost.mean() if len(lost) else 0.0, "most_lost": max(lost, default=0.0)}
-        scores += [
-            {"label": label, **counts, "false_trips": int((rows["outcome"] == "false trip").sum()), **losses}
-        ] * bool(len(rows))
-    return scores
+    """For the contingencies that a scheme was designed on, for those held out, and at each point."""
+    table = table[table["name"] != ""]
+    parts = [("designed on", table[~table["held_out"]]), ("held out", table[table["held_out"]])]
+    if "point" in table:
+        parts += [(f"at {point}", rows) for point, rows in table.groupby("point", sort=False)]
+    return [score_of(label, rows) for label, rows in parts if len(rows)]
+
+
+def share_rescued_by_time(table: pd.DataFrame) -> float | None:
+    """Of the unstable contingencies, with each point counted by its weight. None if the weights are alike."""
+    if "weight" not in table or table["weight"].nunique() < 2:
+        return None
+    unstable = table[~table["outcome"].isin(NEEDING_NO_ACTION) & (table["name"] != "")]
+    total = unstable["weight"].sum()
+    return unstable["weight"][unstable["outcome"] == "rescued"].sum() / total if total else None
 
 
 def scheme_caveats(table: pd.DataFrame) -> Iterator[str]:
     """What the scores cannot show, where a reader might think that they do."""
-    unstable = ~table["outcome"].isin(["stable alone", "false trip"])
+    unstable = ~table["outcome"].isin(NEEDING_NO_ACTION) & (table["name"] != "")
+    for row in table[table["name"] == ""].itertuples():
+        yield f"The scheme was not designed for {row.point}. {row.reason}"
     if not table["stages_fired"].map(bool).any():
         why = "It rescues nothing." if unstable.any() else "Every contingency is stable without it."
         yield f"This scheme never fires. {why} Design it on faults that lose synchronism."

@@ -12,7 +12,7 @@ from ..domain.plan import Action
 from ..domain.types import Row
 from . import losses
 from .margins import margin_lines
-from .table import OUTCOMES, RARE_OUTCOMES, scheme_caveats, scheme_scores
+from .table import OUTCOMES, RARE_OUTCOMES, scheme_caveats, scheme_scores, share_rescued_by_time
 
 _WIDTH = 100
 _MOST_ROWS, _MOST_CASCADE_ROWS = 16, 40
@@ -110,6 +110,8 @@ def study_summary(table: pd.DataFrame) -> str:
         )
     if (table["machine_data"] == "assumed").any():
         lines.append("Machine data is assumed.")
+    if len(outside := table["outside_envelope"][table["outside_envelope"] != ""]):
+        lines.append(_wrap(f"The scheme is outside its envelope: {outside.iloc[0]}."))
     failed = table[table["verdict"] != "stable"]
     lines += [_wrap(f"{row.name}: {row.reason}", "  ! ") for row in failed.head(_MOST_ROWS).itertuples()]
     return "\n".join(
@@ -119,11 +121,18 @@ def study_summary(table: pd.DataFrame) -> str:
 
 def scheme_summary(table: pd.DataFrame) -> str:
     scores = [
-        f"{score['label'].capitalize()}: {score['rescued']} of {score['unstable']} unstable faults rescued, "
-        f"{score['false_trips']} false trip(s) in {score['stable']} stable ones, "
-        f"{score['mean_lost']:.2f}% of the load lost on average"
+        _wrap(
+            f"{score['rescued']} of {score['unstable']} unstable faults rescued, {score['false_trips']} "
+            "false "
+            f"trip(s) in {score['stable']} stable ones. A rescue loses {score['mean_lost']:.2f}% of the "
+            "load and "
+            f"{score['mean_generation_mw']:.0f} MW of generation on average.",
+            f"{score['label'][0].upper()}{score['label'][1:]}: ",
+        )
         for score in scheme_scores(table)
     ]
+    if (share := share_rescued_by_time(table)) is not None:
+        scores.append(f"With each point counted by its weight, {share:.1%} are rescued.")
     return "\n".join([*scores, *map(_wrap, scheme_caveats(table))])
 
 

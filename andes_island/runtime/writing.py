@@ -30,18 +30,22 @@ def writable_folder(path: str | os.PathLike[str]) -> Path:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A scratch path that takes the place of `path` only once the block has ended well."""
+def replacing(path: Path, durable: bool = True) -> Iterator[Path]:
+    """A scratch path that takes the place of `path` only once the block has ended well.
+
+    A `durable` file is on the disk by then, so that it outlasts a power cut too.
+    """
     scratch = path.with_name(f".{uuid.uuid4().hex}.part")
     try:
         yield scratch
-        with scratch.open("r+b") as written:
-            os.fsync(written.fileno())
+        if durable:
+            with scratch.open("r+b") as written:
+                os.fsync(written.fileno())
         scratch.replace(path)
     finally:
         scratch.unlink(missing_ok=True)
 
 
-def write_text(path: Path, text: str) -> None:
-    with replacing(path) as scratch:
+def write_text(path: Path, text: str, durable: bool = True) -> None:
+    with replacing(path, durable) as scratch:
         scratch.write_text(text, encoding="utf-8", errors="replace")

@@ -15,6 +15,7 @@ from ..verification.run import Run
 from ..verification.verifier import Verifier
 from .logic import SchemeLogic
 from .measurements import Recorder
+from .meters import Readings
 
 LINGER = 1.5  # s after a failure in which a trigger may still come
 
@@ -23,6 +24,7 @@ LINGER = 1.5  # s after a failure in which a trigger may still come
 class LoopRun:
     run: Run
     firings: list[Row]  # the stage, when it triggered, and when it acted
+    readings: Readings
 
 
 def run_scheme(verifier: Verifier, relay: SchemeLogic, late: float = 0.0, settle: bool = True) -> LoopRun:
@@ -33,18 +35,18 @@ def run_scheme(verifier: Verifier, relay: SchemeLogic, late: float = 0.0, settle
     firings: list[Row] = []
     until = 0.0
     while True:
-        recorder = Recorder(relay.meters.buses, scheme.rate)
+        recorder = Recorder(relay.meters.buses, scheme, timeline)
         run = verifier.run(actions, settle=settle, watch=recorder.feed, linger=LINGER, until=until)
         events = [*timeline.events, *as_events(actions), *timeline.later]
         readings = relay.meters.read(recorder.phasors(), timeline, events)
         if not (firing := relay.next_firing(readings, fired)):
             if not (run.verdict and relay.picked_up(readings, fired)):
-                return LoopRun(run, firings)
+                return LoopRun(run, firings, readings)
             until = readings.phasors.t[-1] + max(each.pickup for each in scheme.stage) + LINGER
             continue
         stage, fired[stage] = firing
         trigger = fired[stage] / scheme.rate
-        t = float(np.ceil((trigger + scheme.latency + late) * 1e6 - 1e-3) / 1e6)
+        t = float(np.ceil((recorder.arrival(fired[stage]) + scheme.latency + late) * 1e6 - 1e-3) / 1e6)
         state = timeline.after(events).with_settled_flows(timeline.intact)
         actions += relay.stages[stage].actions.in_service(state).actions(state, t, "scheme")
         firings.append({"stage": scheme.stage[stage].name, "trigger": round(trigger, 6), "t": t})

@@ -1,19 +1,16 @@
-"""Format 1 of ``scheme.toml``: stages, each a trigger with its fixed actions. Devices go by their names."""
+"""Reads and writes ``scheme.toml``.
+
+Format 2 adds arming, a choice among units, the PMU and the envelope to format 1, and changes nothing of it.
+"""
 
 import json
 import re
 import textwrap
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
-
-from pydantic import BeforeValidator, Field, model_validator
+from typing import Any
 
 from ..domain.validation import (
-    Name,
-    NameList,
-    Strict,
-    Word,
     as_list,
     plain_keys,
     validate,
@@ -21,90 +18,11 @@ from ..domain.validation import (
 )
 from ..errors import ErrorCollector, InputError, NewerFormatError
 from ..runtime.reading import read_toml
+from .definition import Actions, Arming, Condition, Scheme, Stage
 
-FORMAT = 1
+FORMAT = 2
 MOST_STAGES = 100
-QUANTITIES = ("angle", "load_angle", "frequency", "voltage", "flow", "line")
-
-
-class Condition(Strict):
-    """One measured quantity against a threshold, or the state of a line."""
-
-    angle: Annotated[NameList, Field(min_length=2, max_length=2)] | None = None  # first less second, degrees
-    load_angle: Name | None = None  # at a bus, degrees
-    reactance: float | None = Field(default=None, gt=0)  # behind which that is seen, pu on the system base
-    lead: float = Field(default=0.0, ge=0, le=10)  # s for which the angle's rate is added to it
-    frequency: Name | None = None  # at a bus, Hz
-    voltage: Name | None = None  # at a bus, pu
-    flow: Name | None = None  # into a line, MW
-    line: Name | None = None
-    state: Annotated[Literal["open", "closed"] | None, Word] = None
-    above: float | None = None
-    below: float | None = None
-
-    @model_validator(mode="after")
-    def _complete(self) -> Self:
-        if sum(getattr(self, name) is not None for name in QUANTITIES) != 1:
-            raise ValueError(f"a condition has exactly one of the keys {', '.join(QUANTITIES)}")
-        bounded = self.above is not None or self.below is not None
-        if (self.line is None) != bounded or (self.line is None) != (self.state is None):
-            raise ValueError(
-                "a line takes a state, open or closed; any other quantity takes above, below or both"
-            )
-        if self.lead and self.angle is None and self.load_angle is None:
-            raise ValueError("lead belongs to an angle or a load_angle")
-        if (self.load_angle is None) != (self.reactance is None):
-            raise ValueError("load_angle and reactance go together. Take the unit's transient reactance")
-        if self.above is not None and self.below is not None and self.above >= self.below:
-            raise ValueError(
-                "nothing is both above and below those values. For either side, write two stages"
-            )
-        return self
-
-    def __str__(self) -> str:
-        if self.line:
-            return f"{self.line} is {self.state}"
-        name = next(name for name in QUANTITIES if getattr(self, name))
-        what = (
-            f"angle of bus {' less bus '.join(self.angle)}"
-            if self.angle
-            else f"{name.replace('_', ' ')} at {getattr(self, name)}"
-        )
-        bounds = [
-            f"{key} {value:g}" for key in ("above", "below") if (value := getattr(self, key)) is not None
-        ]
-        return f"{what}{f', {self.lead:g} s ahead,' * bool(self.lead)} {' and '.join(bounds)}"
-
-
-class Stage(Strict):
-    name: Name = ""
-    when: Annotated[tuple[Condition, ...], BeforeValidator(as_list), Field(min_length=1)]  # all must hold
-    pickup: float = Field(default=0.03, ge=0, le=600)  # s for which they must
-    after: NameList = ()  # stages that must all have fired
-    blocked_by: NameList = ()  # stages of which none may have
-    open: NameList = ()
-    trip: NameList = ()
-    shed: dict[str, Annotated[float, Field(gt=0, le=1)]] = Field(default_factory=dict)  # load -> share
-    set_points: dict[str, float] = Field(default_factory=dict)  # unit -> MW
-
-
-class Accuracy(Strict):
-    """The error of each measurement that the thresholds allow for."""
-
-    angle: float = Field(default=0.6, ge=0)  # degrees
-    frequency: float = Field(default=0.01, ge=0)  # Hz
-
-    def of_angle(self, lead: float) -> float:
-        """Of an angle difference with that lead, in degrees."""
-        return 2 * (self.angle + 360 * lead * self.frequency)
-
-
-class Scheme(Strict):
-    format: Literal[1] = 1
-    latency: float = Field(default=0.12, ge=0.001, le=60)  # s from a trigger to the breakers being open
-    rate: float = Field(default=60.0, ge=1, le=1000)  # samples a second
-    error: Accuracy = Accuracy()
-    stage: tuple[Stage, ...] = ()
+_BARE_KEY = r"[A-Za-z_][A-Za-z0-9_-]*"
 
 
 def read(path: Path, problems: ErrorCollector) -> Scheme:
@@ -115,8 +33,8 @@ def read(path: Path, problems: ErrorCollector) -> Scheme:
         raise NewerFormatError(
             f"{path} is in format {version}, but this release reads up to {FORMAT}. Upgrade andes-island."
         )
-    if version != FORMAT:
-        problems.add(f"{path.name} must start with format = {FORMAT}.")
+    if version not in (1, FORMAT):
+        problems.add(f"{path.name} must start with format = 1, or format = {FORMAT}.")
     tables = as_list(content.pop("stage", ()))
     if len(tables) > MOST_STAGES:
         raise InputError(f"{path.name} has {len(tables)} stages, over the limit of {MOST_STAGES}.")
@@ -128,17 +46,24 @@ def read(path: Path, problems: ErrorCollector) -> Scheme:
 
 def _stage(table: Any, number: int, problems: ErrorCollector) -> Stage:
     with problems.within(f"stage {number}") as inner:
-        table, conditions = dict(table) if isinstance(table, Mapping) else {}, []
+        table, conditions, arming = dict(table) if isinstance(table, Mapping) else {}, [], []
         if not (given := as_list(table.pop("when", ()))):
             inner.add("when is missing. Write a trigger, as in when = [{ angle = [1, 2], above = 90 }].")
         for place, condition in enumerate(given, 1):
             with inner.at(f"condition {place}"):
                 conditions.append(validate(Condition, condition))
-        if not any(table.get(key) for key in ("open", "trip", "shed", "set_points")):
+        for place, condition in enumerate(as_list(table.pop("armed", ())), 1):
+            with inner.at(f"armed {place}"):
+                arming.append(validate(Arming, condition))
+        if not any(table.get(key) for key in Actions.model_fields):
             inner.add("It does nothing. Give it open, trip, shed or set_points.")
+        if bool(table.get("trip_from")) != bool(table.get("trip_mw")):
+            inner.add("trip_from and trip_mw go together: the units to choose among, and the MW to trip.")
         stand_in = {"when": [{"line": "-", "state": "open"}]}
         stage = validate_partially(Stage, table | stand_in, inner) or Stage.model_validate(stand_in)
-    return stage.model_copy(update={"when": tuple(conditions), "name": stage.name or str(number)})
+    return stage.model_copy(
+        update={"when": tuple(conditions), "armed": tuple(arming), "name": stage.name or str(number)}
+    )
 
 
 def dumps(scheme: Scheme, remarks: Mapping[str, str]) -> str:
@@ -151,11 +76,27 @@ def dumps(scheme: Scheme, remarks: Mapping[str, str]) -> str:
         f"rate = {scheme.rate!r}  # samples a second",
         f"error = {_value(scheme.error.model_dump())}  # of each measurement, in degrees and Hz",
     ]
+    if scheme.pmu:
+        lines.append(f"pmu = {_value(scheme.pmu.model_dump())}")
     for stage in scheme.stage:
         lines += ["", *_comment(remarks.get(stage.name, "")), "[[stage]]"]
         values = stage.model_dump(exclude_defaults=True) | {"pickup": stage.pickup}
-        lines += [f"{key} = {_value(values[key])}" for key in Stage.model_fields if key in values]
+        lines += _keys({key: values[key] for key in sorted(values, key=Actions.model_fields.__contains__)})
+    if envelope := scheme.envelope:
+        lines += ["", "# Where the scheme was tested. A result anywhere else says so.", "[envelope]"]
+        lines += _keys(envelope.model_dump(include={"in_service", "always_out"}))
+        for state in envelope.state:
+            lines += ["", "[[envelope.state]]", *_keys(state.model_dump())]
+        lines += ["", "[envelope.output_mw]", *_keys(envelope.output_mw)]
     return "\n".join(lines) + "\n"
+
+
+def _keys(table: Mapping[str, Any]) -> list[str]:
+    """What is measured comes before what it is compared with."""
+    return [
+        f"{key if re.fullmatch(_BARE_KEY, key) else _quoted(key)} = {_value(table[key])}"
+        for key in sorted(table, key=("state", "above", "below").__contains__)
+    ]
 
 
 def _comment(text: str) -> Iterator[str]:
@@ -165,12 +106,7 @@ def _comment(text: str) -> Iterator[str]:
 
 def _value(value: Any) -> str:
     if isinstance(value, Mapping):
-        keys = [key if re.fullmatch(r"[A-Za-z_][\w-]*", key, re.ASCII) else _quoted(key) for key in value]
-        return (
-            "{ "
-            + ", ".join(f"{key} = {_value(item)}" for key, item in zip(keys, value.values(), strict=True))
-            + " }"
-        )
+        return "{ " + ", ".join(_keys(value)) + " }"
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_value, value))}]"
     return (

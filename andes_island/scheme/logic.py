@@ -1,6 +1,6 @@
 """A scheme with its names looked up in a grid: the logic that turns measurements into firings."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,19 +8,35 @@ import numpy as np
 from ..domain.action_set import ActionSet
 from ..domain.names import Names, canonical, suggest
 from ..domain.scenario import Scenario
+from ..domain.types import Array
 from ..errors import ErrorCollector, InputError
-from .file import Condition, Scheme, Stage
+from . import arming
+from .actions import check_allowed, resolved
+from .definition import Condition, Scheme, Stage
 from .measurements import pickup_samples, sustained
 from .meters import Meter, Meters, Readings
 
 
 @dataclass(frozen=True, eq=False)
 class _Stage:
-    conditions: list[Meter]
+    armed: bool  # at this operating point
+    conditions: list[tuple[Condition, Meter]]
     samples: int
     after: list[int]
     blocked_by: list[int]
     actions: ActionSet
+
+    def holding(self, readings: Readings) -> Array:
+        """At each sample, whether its trigger holds."""
+        return np.all(
+            [
+                meter(readings) == (wanted.state == "closed")
+                if wanted.line
+                else wanted.admits(meter(readings))
+                for wanted, meter in self.conditions
+            ],
+            axis=0,
+        )
 
 
 class SchemeLogic:
@@ -48,18 +64,35 @@ class SchemeLogic:
 
     @property
     def out_of_service(self) -> list[str]:
-        """The devices that its stages pass over."""
-        return [name for stage in self.stages for name in stage.actions.out_of_service(self._grid)]
+        """The devices that its armed stages pass over."""
+        armed = (stage for stage in self.stages if stage.armed)
+        return [name for stage in armed for name in stage.actions.out_of_service(self._grid)]
+
+    @property
+    def disarmed(self) -> list[str]:
+        return [self.scheme.stage[k].name for k, stage in enumerate(self.stages) if not stage.armed]
 
     def picked_up(self, readings: Readings, fired: Mapping[int, int]) -> bool:
-        """Whether the trigger of an armed stage holds at the last sample, so that its timer is running."""
-        return any(all(meter(readings)[-1] for meter in stage.conditions) for _, stage in self._armed(fired))
+        """Whether the trigger of a stage that may fire holds at the last sample, so that its timer runs."""
+        return any(stage.holding(readings)[-1] for _, stage in self._ready(fired))
 
-    def _armed(self, fired: Mapping[int, int]) -> list[tuple[int, _Stage]]:
+    def peaks(self, readings: Readings) -> Iterator[str]:
+        """How near each stage that may fire first came to doing so, in words."""
+        for k, stage in self._ready({}):
+            for wanted, meter in (pair for pair in stage.conditions if not pair[0].line):
+                side = -1 if wanted.above is None else 1
+                peak = side * sustained(side * meter(readings), stage.samples).max()
+                yield (
+                    f"stage {self.scheme.stage[k].name}: the {wanted.quantity} reached {peak:.4g}, "
+                    f"and must be {wanted.bounds(wanted.unit)}"
+                )
+
+    def _ready(self, fired: Mapping[int, int]) -> list[tuple[int, _Stage]]:
         return [
             (k, stage)
             for k, stage in enumerate(self.stages)
-            if k not in fired
+            if stage.armed
+            and k not in fired
             and fired.keys() >= set(stage.after)
             and not fired.keys() & set(stage.blocked_by)
         ]
@@ -70,75 +103,42 @@ class SchemeLogic:
         Of two at the same sample, the earlier in the file goes first.
         """
         found = []
-        for k, stage in self._armed(fired):
-            holding = np.all([condition(readings) for condition in stage.conditions], axis=0)
+        for k, stage in self._ready(fired):
+            holding = stage.holding(readings)
             holding[: max((fired[earlier] for earlier in stage.after), default=0)] = False
             due = np.flatnonzero(sustained(holding, stage.samples))
             found += [(int(sample), k) for sample in due[due >= max(fired.values(), default=0)][:1]]
         return min(found)[::-1] if found else None
 
     def _stage(self, stage: Stage, number: int, problems: ErrorCollector) -> _Stage:
-        names, conditions = self._names, []
+        armed, conditions = True, []
+        for rule in stage.armed:
+            with problems.at("armed"):
+                armed &= arming.holds(rule, self._grid, self._names)
         for condition in stage.when:
             with problems.at("when"):
-                conditions.append(self._condition(condition))
+                conditions.append((condition, self._meter(condition)))
+        actions = resolved(stage, self._grid, self._names, problems)
+        check_allowed(actions, self._scenario, problems)
+        after = self._others(stage, "after", problems)
+        blockers = [k for k in self._others(stage, "blocked_by", problems) if k != number]
+        samples = pickup_samples(stage.pickup, self.scheme.rate)
+        return _Stage(armed, conditions, samples, after, blockers, actions)
 
-        def each(key: str, find: Callable[[str], list[int]]) -> dict[int, str]:
-            found: dict[int, str] = {}
-            for name in getattr(stage, key):
-                with problems.at(key):
-                    found |= dict.fromkeys(find(name), name)
-            return found
-
-        def others(name: str) -> list[int]:
+    def _others(self, stage: Stage, key: str, problems: ErrorCollector) -> list[int]:
+        names = getattr(stage, key)
+        for name in names:
             if canonical(name) not in self._numbers:
-                raise InputError(f"There is no stage {name}. {suggest(name, self._numbers)}")
-            return [self._numbers[canonical(name)]]
+                problems.add(f"{key}: There is no stage {name}. {suggest(name, self._numbers)}")
+        return [self._numbers[key] for key in map(canonical, names) if key in self._numbers]
 
-        lines, loads = each("open", names.switchable_lines), each("shed", names.any_loads)
-        governed = each("set_points", lambda name: names.any_units(name)[0] or names.units(name))
-        machines = each("trip", lambda name: names.any_units(name)[0])
-        plants = each("trip", lambda name: names.any_units(name)[1])
-        running = self._grid.machines.online
-        locked = self._scenario.constraints.locked(self._grid)
-        for wrong, why in (
-            ([name for i, name in lines.items() if locked[i]], "open: The constraints keep {} closed."),
-            (
-                [name for i, name in loads.items() if not self._scenario.may_shed[i]],
-                "shed: {} is a critical load.",
-            ),
-            (
-                [name for i, name in governed.items() if running[i] and not self._grid.machines.governor[i]],
-                "set_points: {} has no governor.",
-            ),
-        ):
-            for name in wrong:
-                problems.add(why.format(name))
-        shares = {i: stage.shed[name] for i, name in loads.items()}
-        sharing = [name for i, name in governed.items() if running[i]]  # the units of a bus share its change
-        setpoints = {i: stage.set_points[name] / max(sharing.count(name), 1) for i, name in governed.items()}
-        actions = ActionSet(frozenset(lines), frozenset(machines), shares, setpoints, frozenset(plants))
-        after, blockers = list(each("after", others)), [k for k in each("blocked_by", others) if k != number]
-        return _Stage(conditions, pickup_samples(stage.pickup, self.scheme.rate), after, blockers, actions)
-
-    def _condition(self, condition: Condition) -> Meter:
+    def _meter(self, condition: Condition) -> Meter:
+        meters, grid, bus = self.meters, self._grid, self._names.bus
         if condition.line:
-            closed = self.meters.closed(self._line(condition.line))
-            return lambda readings: closed(readings) == (condition.state == "closed")
-        measured = self._quantity(condition)
-        low = -np.inf if condition.above is None else condition.above
-        high = np.inf if condition.below is None else condition.below
-        return lambda readings: ((values := measured(readings)) > low) & (values < high)
-
-    def _line(self, name: str) -> int:
-        """Of a pair of buses, the circuit in service. One that is out of service reads as open."""
-        found = self._names.switchable_lines(name)
-        return self._names.one_of([i for i in found if self._grid.branches.online[i]] or found, name)
-
-    def _quantity(self, condition: Condition) -> Meter:
-        meters, bus = self.meters, self._names.bus
+            return meters.closed(arming.measured_line(condition.line, grid, self._names)[0])
         if condition.flow:
-            return self._flow(condition.flow)
+            power = meters.flow(*arming.measured_line(condition.flow, grid, self._names))
+            return lambda readings: power(readings).real * grid.base_mva
         if condition.frequency:
             return meters.frequency(bus(condition.frequency))
         if condition.voltage:
@@ -153,10 +153,3 @@ class SchemeLogic:
         if pair[0] == pair[1]:
             raise InputError("An angle needs two different buses.")
         return meters.angle(pair[0], pair[1], condition.lead)
-
-    def _flow(self, name: str) -> Meter:
-        """MW into the line at the bus that is named first, or else at its first bus."""
-        grid, line = self._grid, self._line(name)
-        second = canonical(grid.buses.idx[grid.branches.bus2[line]])
-        power = self.meters.flow(line, int(canonical(name).startswith(f"{second}-")))
-        return lambda readings: power(readings).real * grid.base_mva

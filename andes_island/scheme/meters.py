@@ -45,7 +45,7 @@ class Meters:
             state = timeline.after(event for event in events if event.t <= t)
             closed[phasors.t > t] = state.branches.online[self.lines]
             alive[phasors.t > t] = state.islands[self.buses] >= 0
-        return Readings(replace(phasors, voltage=phasors.voltage * alive), phasors.rate(), closed)
+        return Readings(replace(phasors, voltage=phasors.voltage * alive), phasors.rate, closed)
 
     def closed(self, line: int) -> Meter:
         column = _column(self.lines, line)

@@ -12,7 +12,7 @@ from ..domain.grid import Grid
 from ..domain.names import Names
 from ..errors import ErrorCollector, InputError
 from ..runtime.reading import read_text
-from .file import Scheme
+from .definition import Scheme
 
 _ROW = re.compile(r"[A-Za-z]\w*_\d+")
 _COMMENT = re.compile(r"(?m)((?:^#.*\n)*)^\[\[stage\]\]")

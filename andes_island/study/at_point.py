@@ -1,6 +1,7 @@
 """A study as it stands at one of its operating points."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 from ..domain.events import Event, Fault, ScaleLoad, Toggle
 from ..domain.grid import Grid
@@ -8,8 +9,27 @@ from ..domain.names import Names
 from ..errors import InputError
 from .file import Study
 from .points import Point
+from .tasks import shared_input
 
 _KINDS = ("branches", "machines", "plants", "loads")
+
+
+@dataclass(frozen=True, eq=False)
+class SolvedPoint:
+    point: Point
+    study: Study  # as it stands there
+
+    @property
+    def name(self) -> str:
+        return self.point.name
+
+    @cached_property
+    def names(self) -> Names:
+        return Names(self.study.grid)
+
+    @cached_property
+    def shared_input(self) -> str:
+        return shared_input(self.study)
 
 
 def at_point(study: Study, point: Point) -> Study:

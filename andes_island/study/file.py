@@ -23,8 +23,9 @@ from ..planning import user_plans
 from ..planning.base_case import BaseCase
 from ..report import result_file
 from ..runtime.reading import read_toml
-from ..scheme.file import Scheme
+from ..scheme.definition import Pmu, Scheme
 from ..simulation.assembly.case_files import load, locate
+from .drawn_points import drawn_points
 from .lists import Placed, read_list
 from .points import Point, read_points
 from .sweeps import expand
@@ -68,6 +69,7 @@ class Study:
     grid: Grid
     cascade: bool = False  # nothing is done, and relays trip
     points: tuple[Point, ...] = ()  # at each of which the whole study is run
+    pmu: Pmu | None = None  # that a design allows for
 
 
 def read_study(source: Path | Mapping[str, Any]) -> Study:
@@ -111,6 +113,8 @@ def read_study(source: Path | Mapping[str, Any]) -> Study:
         if header.scheme:
             quiet = base.scenario(settings.model_copy(update={"case_events": False}))
             scheme, notes = user_plans.read_scheme(folder / header.scheme, quiet)
+            if "pmu" in header.model_fields_set:
+                scheme = scheme.model_copy(update={"pmu": header.pmu})
     with problems.within("design") as inner:
         design = validate_partially(Design, header.design or {}, inner) or design
         for bus in design.buses:
@@ -121,7 +125,11 @@ def read_study(source: Path | Mapping[str, Any]) -> Study:
         problems.add(
             f"The study has {len(contingencies):,} contingencies, over the limit of {MAX_CONTINGENCIES:,}."
         )
-    points = tuple(read_points(header.point, folder, addfile, base.grid, problems))
+    tables = list(header.point)
+    for number, draw in enumerate(header.draw, 1):
+        with problems.at(f"draw {number}"):
+            tables += drawn_points(draw, folder, base.grid)
+    points = tuple(read_points(tables, folder, addfile, base.grid, problems))
     _check_distinct("contingencies", [contingency.name for contingency in contingencies], problems)
     _check_distinct("points", [point.name for point in points], problems)
     problems.raise_any()
@@ -143,6 +151,7 @@ def read_study(source: Path | Mapping[str, Any]) -> Study:
         base.grid,
         header.cascade,
         points,
+        header.pmu,
     )
 
 

@@ -5,12 +5,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..cases.case import Case
 from ..cases.redispatch import Device, redispatched
 from ..domain.findings import Finding
 from ..domain.grid import Grid
 from ..domain.names import Names
 from ..domain.settings import Settings
+from ..domain.types import Array
 from ..domain.validation import validate
 from ..errors import CaseError, ErrorCollector, InputError
 from ..planning.base_case import BaseCase
@@ -34,7 +37,10 @@ class Point:
     def description(self) -> str:
         table = self.table
         changes = [f"the power flow {self.case_file.name}"] if self.case_file else []
-        changes += [f"{table.load:g} times the load"] * (table.load != 1)
+        if isinstance(table.load, dict):
+            changes += [f"{factor:g} times the load of area {area}" for area, factor in table.load.items()]
+        elif table.load != 1:
+            changes.append(f"{table.load:g} times the load")
         changes += [f"{name} out" for name in table.out] + [f"{name} off" for name in table.units_off]
         return ", ".join(changes) or "the case as it is"
 
@@ -45,7 +51,7 @@ class Point:
                 load(self.case_file, self.addfile), settings.assume_machines, False, settings.load_model
             )
             case, grid = other.case, other.grid
-        changed = redispatched(case, grid, self.table.load, _outages(self.table, grid))
+        changed = redispatched(case, grid, _load_factors(self.table, grid), _outages(self.table, grid))
         base = BaseCase(
             changed.noting([Finding(f"Operating point {self.name}: {self.description}.")]), simulate=False
         )
@@ -61,7 +67,17 @@ def read_points(
             table = validate(PointTable, content)
             if not table.case:
                 _named(table, grid)  # so that a wrong name shows before any simulation
+                _load_factors(table, grid)
             yield Point(table, locate(table.case, folder) if table.case else None, addfile)
+
+
+def _load_factors(table: PointTable, grid: Grid) -> float | Array:
+    if not isinstance(table.load, dict):
+        return table.load
+    factors, names = np.ones(grid.size), Names(grid)
+    for area, factor in table.load.items():
+        factors[names.area(area)] = factor
+    return factors
 
 
 def _named(table: PointTable, grid: Grid) -> tuple[list[int], list[Device]]:

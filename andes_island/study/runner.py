@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..domain.types import Row
 from ..errors import InputError
+from ..parallel.backends import Task
 from ..parallel.job import failure
 from ..parallel.workers import Workers
 from ..report.html import write_report
@@ -20,6 +21,7 @@ from ..runtime.writing import writable_folder
 from .at_point import at_point
 from .file import Study, folder_name, read_study
 from .folder import Folder
+from .points import Point
 from .tasks import shared_input, task
 
 logger = logging.getLogger(__name__)
@@ -77,30 +79,43 @@ def run_study(
 
 def _complete_every_point(study: Study, folder: Folder, workers: Workers) -> pd.DataFrame:
     """Run each point as a study of its own, in ``points``, and sum them all up."""
-    if stale := folder.set_aside(keep=set()):
-        logger.warning("Moved %d result(s) of a study without points to %s.", stale, folder.path / ".stale")
+    set_aside_results_without_points(folder)
     rows = []
     for point in study.points:
         logger.info("Operating point %s: %s.", point.name, point.description)
-        place = f"points/{folder_name(point.name)}"
         try:
             there = at_point(study, point)
         except InputError as error:
-            reason = f"This point cannot be studied. {error}"
-            rows.append(
-                {**summary_row("", failure("input", reason)["result"]), "folder": "", "point": point.name}
-            )
-            continue
-        results = Folder(writable_folder(folder.path / place), shared_input(there))
-        with results.locked():
-            found = complete(there, results, workers, "report.html")
-        rows += found.assign(folder=place + "/" + found["folder"], point=point.name).to_dict("records")
+            rows.append(unsolved_row(point, error))
+        else:
+            rows += complete_at(point, there, folder, workers)
     table = pd.DataFrame(rows)
     write_csv(folder.path / "summary.csv", table)
-    write_points_report(
-        folder.path / "report.html", study.title, table, {p.name: p.description for p in study.points}
-    )
+    descriptions = {point.name: point.description for point in study.points}
+    write_points_report(folder.path / "report.html", study.title, table, descriptions)
     return table
+
+
+def set_aside_results_without_points(folder: Folder) -> None:
+    """Clear the top of a folder that a study with points is about to use."""
+    if stale := folder.set_aside(keep=set()):
+        logger.warning("Moved %d result(s) of a study without points to %s.", stale, folder.path / ".stale")
+
+
+def unsolved_row(point: Point, error: InputError) -> Row:
+    """Give the one summary row of a point that cannot be studied."""
+    result = failure("input", f"This point cannot be studied. {error}")["result"]
+    return {**summary_row("", result), "folder": "", "point": point.name, "weight": point.table.weight}
+
+
+def complete_at(point: Point, there: Study, folder: Folder, workers: Workers) -> list[Row]:
+    """Run the study `there` in its point's own part of `folder`, and give its summary rows."""
+    place = f"points/{folder_name(point.name)}"
+    results = Folder(writable_folder(folder.path / place), shared_input(there))
+    with results.locked():
+        found = complete(there, results, workers, "report.html")
+    more = {"folder": place + "/" + found["folder"], "point": point.name, "weight": point.table.weight}
+    return found.assign(**more).to_dict("records")
 
 
 def complete(study: Study, folder: Folder, workers: Workers, page: str) -> pd.DataFrame:
@@ -116,8 +131,9 @@ def complete(study: Study, folder: Folder, workers: Workers, page: str) -> pd.Da
         logger.warning("Moved %d stale or failed result(s) to %s.", stale, folder.path / ".stale")
     missing = done.count(False)
     logger.info("%d contingencies: %d done already, %d to run.", len(done), len(done) - missing, missing)
-    tasks = ((number, task(c)) for number, c in enumerate(contingencies) if not done[number])
-    with closing(workers.answers(shared_input(study), study.timeout, tasks, len(done), missing)) as answers:
+    shared = shared_input(study)
+    tasks = (Task(number, shared, task(c)) for number, c in enumerate(contingencies) if not done[number])
+    with closing(workers.answers(study.timeout, tasks, len(done), missing)) as answers:
         for number, answer in answers:
             answer["result"] |= {"case": study.case.name, "settings": study.settings.model_dump(mode="json")}
             folder.write(contingencies[number], answer)

@@ -9,7 +9,7 @@ import numpy as np
 from ..domain.disturbance import check_time, fault_event
 from ..domain.events import Event, Toggle
 from ..domain.grid import Grid
-from ..domain.names import Names, canonical, suggest
+from ..domain.names import Names
 from ..domain.types import Array
 from ..errors import InputError
 from .tables import MAX_CONTINGENCIES, Sweep
@@ -54,12 +54,7 @@ def expand(sweep: Sweep, grid: Grid, names: Names) -> Iterator[tuple[str, list[E
 
 
 def _buses(sweep: Sweep, grid: Grid) -> Array:
-    areas = [canonical(area) for area in grid.buses.area]
-    for area in sweep.area:
-        if canonical(area) not in areas:
-            raise InputError(f"The case has no area {area}. {suggest(area, set(areas) - {'none'})}".strip())
-    in_area = np.isin(areas, [canonical(area) for area in sweep.area]) | (not sweep.area)
-    return in_area & (grid.buses.kv >= sweep.min_kv) & (grid.buses.kv <= sweep.max_kv)
+    return Names(grid).areas(sweep.area) & (grid.buses.kv >= sweep.min_kv) & (grid.buses.kv <= sweep.max_kv)
 
 
 def _check_size(count: int) -> None:

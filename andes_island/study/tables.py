@@ -2,14 +2,15 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Discriminator, Field, Tag
 
 from ..domain.disturbance import check_time, fault_event, trip_events
 from ..domain.events import Event, ScaleLoad, Toggle
 from ..domain.grid import Grid
 from ..domain.names import Names
-from ..domain.validation import Name, NameList, Strict, Word, as_list, validate
+from ..domain.validation import Name, NameList, Strict, Word, as_list, switch_or_table, validate
 from ..errors import InputError
+from ..scheme.definition import Pmu
 
 MAX_CONTINGENCIES = 100_000
 
@@ -27,10 +28,12 @@ class Header(Strict):
     plan: str | None = None
     cut: NameList = ()
     scheme: str | None = None
+    pmu: Annotated[Pmu | None, BeforeValidator(switch_or_table)] = None
     design: Any = None
     contingency: tuple[Any, ...] = ()
     sweep: Annotated[tuple[Any, ...], BeforeValidator(as_list)] = ()
     point: Annotated[tuple[Any, ...], BeforeValidator(as_list)] = ()
+    draw: Annotated[tuple[Any, ...], BeforeValidator(as_list)] = ()
 
 
 class Design(Strict):
@@ -39,9 +42,12 @@ class Design(Strict):
     latency: float = Field(default=0.12, ge=0.001, le=60)
     max_stages: int = Field(default=8, ge=1, le=50)
     buses: NameList = ()  # where measurements exist; by default those with machines
-    hold_out: float = Field(
-        default=0.2, ge=0, le=0.5
-    )  # share of the contingencies that the design does not see
+    hold_out: float = Field(default=0.2, ge=0, le=0.5)  # share of the contingencies that it does not see
+    rate: float = Field(default=60.0, ge=1, le=1000)
+    generation_weight: float = Field(default=0.02, ge=0, le=100)  # MW of load that a lost MW counts as
+
+
+Factor = Annotated[float, Field(gt=0, le=10)]
 
 
 class PointTable(Strict):
@@ -49,9 +55,13 @@ class PointTable(Strict):
 
     name: Name = Field(min_length=1, max_length=200)
     case: str | None = None
-    load: float = Field(1.0, gt=0, le=10)
+    load: Annotated[
+        Annotated[Factor, Tag("factor")] | Annotated[dict[str, Factor], Tag("areas")],
+        Discriminator(lambda value: "areas" if isinstance(value, dict) else "factor"),
+    ] = 1.0
     out: NameList = ()
     units_off: NameList = ()
+    weight: float = Field(default=1.0, ge=0)  # in proportion to the time for which it stands
 
 
 class Entry(Strict):

@@ -12,6 +12,7 @@ from andes_island.domain.settings import Settings
 from andes_island.errors import ErrorCollector
 from andes_island.planning import planner, user_plans
 from andes_island.scheme import file as scheme_file
+from andes_island.scheme.definition import Scheme
 from andes_island.scheme.logic import SchemeLogic
 from andes_island.scheme.measurements import Recorder
 
@@ -83,7 +84,7 @@ def test_a_trigger_cannot_see_the_future(base_of):
     for clear in (0.5, 0.6):  # the same until 0.5 s
         scenario = base.scenario(Settings(fault=f"14@0.1:{clear}:0.002", trip=f"4-14@{clear}"))
         relay = SchemeLogic(user_plans.read_scheme(Path("scheme.toml"), scenario)[0], scenario)
-        recorder = Recorder(relay.meters.buses, 60)
+        recorder = Recorder(relay.meters.buses, relay.scheme, scenario.timeline)
         base.verifier(scenario).run([], watch=recorder.feed)
         readings = relay.meters.read(recorder.phasors(), scenario.timeline, scenario.timeline.events)
         seen.append(
@@ -157,7 +158,7 @@ trip = "bus 32"
         "above, below",
         "speed",
         "joins buses 1 and 7",
-        "keep 1-2 closed",
+        "keep 1-2#1 closed",
         "pickup",
         "when is missing",
         "no stage third",
@@ -167,7 +168,7 @@ trip = "bus 32"
     ):
         assert words in str(caught.value)
     with pytest.raises(InputError, match="Upgrade"):
-        under(base_of("ieee39_full"), "format = 2")
+        under(base_of("ieee39_full"), "format = 3")
 
 
 @given(
@@ -176,7 +177,7 @@ trip = "bus 32"
 def test_a_scheme_comes_back_from_its_file(tmp_path_factory, name, level):
     stage = {"name": name, "when": [{"angle": [name, "7"], "above": level}], "set_points": {"g 1": level}}
     scheme, path, problems = (
-        scheme_file.Scheme(stage=[stage]),
+        Scheme(stage=[stage]),
         tmp_path_factory.mktemp("s") / "s.toml",
         ErrorCollector(),
     )

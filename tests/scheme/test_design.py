@@ -1,6 +1,7 @@
 """Choosing stages against brute force, and a whole design."""
 
 import itertools
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -41,25 +42,57 @@ def test_the_cover_is_the_best_of_all(seed, most):
     assert value(selection.cover(worth, most)) == pytest.approx(best, rel=1e-3)
 
 
+def table_of(firing, latest, conditions=0, bearable=False):
+    firing, latest = np.array(firing, float), np.array(latest, float)
+    rest = np.broadcast_to(conditions, len(firing)), np.broadcast_to(bearable, latest.shape[1])
+    return selection.CoverageTable(firing, latest, np.zeros(latest.shape), *rest)
+
+
+EACH_ITS_OWN = [[0.3, -np.inf], [-np.inf, 0.3]]
+
+
 def test_the_stage_that_fires_first_must_be_the_right_one():
     # The first trigger is the quickest on both faults, but no action set rescues both.
-    firing = np.array([[0.1, 0.1], [0.2, np.inf], [0.3, 0.25]])
-    evidence = selection.CoverageTable(firing, np.array([[0.3, -np.inf], [-np.inf, 0.3]]), np.zeros(2))
+    evidence = table_of([[0.1, 0.1], [0.2, np.inf], [0.3, 0.25]], EACH_ITS_OWN)
     assert sorted(selection.select(evidence, 2)) == [(1, 0), (2, 1)]
+
+
+def test_a_stage_is_armed_by_a_rule_only_where_it_would_otherwise_do_harm():
+    firing, latest = [[0.1, 0.1], [0.1, np.inf]], [[0.3, -np.inf]]
+    assert selection.select(table_of(firing, latest, [0, 1]), 1) == [(0, 0)]
+    assert selection.select(table_of(firing, latest, [0, 1], bearable=[False, True]), 1) == [(1, 0)]
+
+
+@given(st.integers(0, 10**6))
+def test_gains_that_are_kept_up_to_date_equal_those_counted_afresh(seed):
+    chance = np.random.default_rng(seed)
+    firing, latest = (
+        chance.choice([0.1, 0.2, 0.3, np.inf], (5, 8)),
+        chance.choice([-np.inf, 0.15, 0.3], (3, 8)),
+    )
+    evidence = table_of(firing, latest, chance.integers(0, 2, 5), chance.random(8) < 0.2)
+    gains, stages = selection._Gains(evidence), list(itertools.product(range(5), range(3)))
+    for _ in range(4):
+        ahead, behind = ([stages[k] for k in chance.integers(0, 15, chance.integers(3))] for _ in range(2))
+        gain, best = gains.best(ahead, behind, [0, 1, 2])
+        totals = {
+            each: evidence.total([*ahead, each, *behind]) - evidence.total(ahead + behind) for each in stages
+        }
+        assert gain == pytest.approx(max(totals.values())) == pytest.approx(totals[best])
 
 
 def test_a_wrong_stage_that_wins_the_real_race_gets_a_slower_trigger():
     firing = np.array([[0.1, 0.21], [0.2, np.inf], [np.inf, 0.2]])
-    evidence = selection.CoverageTable(firing, np.array([[0.3, -np.inf], [-np.inf, 0.3]]), np.zeros(2))
+    evidence = table_of(firing, EACH_ITS_OWN)
     stages = selection.select(evidence, 2)
     assert sorted(stages) == [(0, 0), (2, 1)]
-    evidence.record_failure((0, 0), fault=1, fired=0.19, slipped=True)
+    evidence.firing[0, 1] = 0.19
     assert sorted(selection.select(evidence, 2, stages)) == [(1, 0), (2, 1)]
 
 
 def test_coverage_drops_the_least_useful_stage_first():
     own = np.array([[1, 0, 0, 0, 0, 0], [0, 1, 1, 1, 0, 0], [0, 0, 0, 0, 1, 1]], bool)
-    evidence = selection.CoverageTable(np.where(own, 0.1, np.inf), np.where(own, 0.3, -np.inf), np.zeros(3))
+    evidence = table_of(np.where(own, 0.1, np.inf), np.where(own, 0.3, -np.inf))
     assert selection.coverage(evidence, selection.select(evidence, 4), 4) == [3 / 6, 5 / 6, 1, 1]
 
 
@@ -94,6 +127,33 @@ def test_a_unit_that_slips_inside_its_own_reactance_gets_a_trigger_on_its_load_a
     assert not workers_of(psutil.Process())
 
 
+def test_a_design_over_points_keeps_quiet_at_each_and_states_its_envelope():
+    sweep = {"kind": "line-faults", "lines": ["21-22"], "clearing": [0.05, 0.08, 0.3], "xf": 0.002}
+    points = [{"name": "light", "load": 0.9}, {"name": "out", "out": ["16-17"]}, {"name": "no", "load": 5}]
+    study = {
+        "case": "ieee39_full",
+        "design": {"max_stages": 2, "hold_out": 0},
+        "sweep": sweep,
+        "point": points,
+    }
+    table = design_scheme({**study, "pmu": True}, "out", ncpu=1)
+    assert set(table["outcome"][table["point"] != "no"]) == {"stable alone", "no trigger", "rescued"}
+    assert table["verdict"][table["outcome"] == "no trigger"].isna().all()
+    scheme = tomllib.loads(Path("out/scheme.toml").read_text())
+    states = {tuple(state["out"]): state["load_mw"] for state in scheme["envelope"]["state"]}
+    assert list(states) == [(), ("16-17#1",)] and scheme["pmu"]["jitter"] > 0
+    assert all(low / high == pytest.approx(0.9, abs=0.002) for low, high in states.values())
+    assert "not designed for no" in Path("out/report.html").read_text()
+
+
+def test_with_relays_a_design_answers_an_overload_by_the_breaker_that_causes_it():
+    study = {"case": "ieee39_rated", "protection": "generic", "design": {"hold_out": 0}}
+    table = design_scheme({**study, "sweep": {"kind": "n-1", "lines": ["21-22", "3-18"]}}, "out", ncpu=1)
+    assert table["outcome"].tolist() == ["stable alone", "rescued"]
+    assert table["load_lost_mw"][1] < table["load_lost_no_action_mw"][1]
+    assert 'line = "21-22#1", state = "open"' in Path("out/scheme.toml").read_text()
+
+
 def test_bad_design_input_is_named():
     study = {
         "case": "ieee39_full",
@@ -113,5 +173,7 @@ def test_bad_design_input_is_named():
     ],
 )
 def test_a_design_says_what_its_scores_cannot_show(outcomes, fired, held_out, words):
-    table = pd.DataFrame({"outcome": outcomes, "stages_fired": fired, "held_out": held_out})
+    table = pd.DataFrame(
+        {"name": ["a", "b"], "outcome": outcomes, "stages_fired": fired, "held_out": held_out}
+    )
     assert [words in caveat for caveat in scheme_caveats(table)] == [True] * bool(words)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from andes_island.domain.settings import Settings
+from andes_island.scheme.definition import Scheme
 from andes_island.scheme.measurements import Recorder
 from andes_island.scheme.meters import Meters
 
@@ -14,7 +15,7 @@ def load_angles(base, bus, **events):
     at, meters = grid.buses.idx.index(bus), Meters(grid)
     (unit,) = np.flatnonzero(grid.machines.bus == at)
     meter = meters.load_angle(at, grid.machines.reactance[unit])
-    recorder, parts = Recorder(meters.buses, 60), []
+    recorder, parts = Recorder(meters.buses, Scheme(), scenario.timeline), []
     run = base.verifier(scenario).run(
         [], settle=False, watch=lambda part: (parts.append(part), recorder.feed(part)), linger=0.3
     )

@@ -3,13 +3,14 @@
 import json
 from pathlib import Path
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from andes_island import InputError, Result, design_scheme, run_study
+from andes_island import InputError, Result, run_study
 from andes_island.cases.redispatch import redispatched
 from andes_island.domain.settings import Settings
 from andes_island.study.at_point import at_point
@@ -86,5 +87,51 @@ def test_mistakes_in_points_are_named_before_any_simulation():
     study = {"case": "ieee39_full", "contingency": TRIPS, "point": points}
     with pytest.raises(InputError, match=r"(?s)point 1.*99.*point 2.*mean load.*Several points"):
         run_study(study, "out")
-    with pytest.raises(InputError, match="designed at one operating point"):
-        design_scheme({**study, "point": points[2:3]}, "out")
+
+
+def points_of(**draw):
+    return [
+        point.table
+        for point in read_study({"case": "ieee39_full", "contingency": TRIPS, "draw": draw}).points
+    ]
+
+
+def test_ranges_are_covered_evenly_and_drawn_the_same_every_time():
+    draw = {"kind": "range", "count": 6, "load": [0.7, 1.0], "out": ["16-17"], "units_off": ["bus 32"]}
+    points = points_of(**draw)
+    assert sorted(int((point.load - 0.7) / 0.05) for point in points) == list(range(6))
+    assert [(point.out, point.units_off) for point in points] == [
+        ((), ()),
+        (("16-17",), ()),
+        ((), ("bus 32",)),
+    ] * 2
+    assert points == points_of(**draw) != points_of(**draw, seed=1)
+
+
+def test_prior_outages_are_all_branches_but_the_bridges(base_of):
+    lines = base_of("ieee39_full").grid.branches
+    graph = nx.Graph(zip(lines.bus1, lines.bus2, strict=True))
+    assert len(points_of(kind="outages")) == len(lines) - len(list(nx.bridges(graph)))
+
+
+def test_a_year_is_clustered_with_its_extremes_and_its_energy_kept(base_of):
+    hours, case_mw = np.arange(8760), base_of("ieee39_full").grid.load_mw.sum()
+    mw = 4600 + 700 * np.sin(hours * 2 * np.pi / 24) + 500 * np.cos(hours * 2 * np.pi / 8760)
+    rows = "".join(f"{hour};{value:.1f}\n".replace(".", ",") for hour, value in enumerate(mw))
+    Path("year.csv").write_text(f"Loads of 2025\n\nHour;Load (MW)\n{rows}Total;{mw.sum():.0f}\n")
+    points = points_of(kind="hourly", file="year.csv", count=7)
+    loads, weights = np.array([(point.load * case_mw, point.weight) for point in points]).T
+    assert len(points) == 7 and weights.sum() == 8760
+    assert [loads.min(), loads.max()] == pytest.approx([mw.min(), mw.max()], abs=0.5)
+    assert loads @ weights == pytest.approx(mw.sum(), rel=0.005)
+    Path("year.csv").write_text("hour,load\n1,4.6\n2,5.2\n")
+    with pytest.raises(InputError, match="Check their unit"):
+        points_of(kind="hourly", file="year.csv", count=2)
+    assert points_of(kind="hourly", file="year.csv", count=2, peak=1.04)[0].load == pytest.approx(0.92)
+
+
+def test_each_area_can_have_a_load_of_its_own():
+    study, there = study_at(load={"1": 0.9})
+    in_area = np.array(study.grid.buses.area)[study.grid.loads.bus] == 1
+    assert 0 < in_area.sum() < len(in_area)
+    assert there.grid.load_mw == pytest.approx(study.grid.load_mw * np.where(in_area, 0.9, 1), rel=1e-3)

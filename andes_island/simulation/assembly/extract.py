@@ -261,7 +261,14 @@ def _loads_and_plants(system: System) -> tuple[Loads, Plants]:
         )
 
     sources = [*playing(system, "plant"), *playing(system, "machine")]
-    replaced = {idx for m in sources if "gen" in m.params for idx, u in zip(m.gen.v, m.u.v, strict=True) if u}
+    # A generator stands on its own only if it is in service while its dynamic model is not.
+    replaced = {
+        idx
+        for m in sources
+        if "gen" in m.params
+        for idx, u in zip(m.gen.v, m.u.v, strict=True)
+        if u or not system.StaticGen.get("u", idx)
+    }
     for model in playing(system, "plant"):
         static = model.group == "StaticGen"
         output = (

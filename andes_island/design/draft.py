@@ -1,0 +1,84 @@
+"""A scheme while it is being designed, and how it fares in closed loop."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..domain.types import Row
+from ..scheme.definition import Actions, Scheme, Stage
+from .survey import Survey, Surveyed
+from .task_cache import TaskRunner, question
+from .triggers import PICKUP, Trigger, TriggerFitter
+
+
+class Loop(NamedTuple):
+    """One disturbance with a draft in charge. It is a screen, and no proof."""
+
+    stages: list[int]  # that fired, in order
+    trigger: float  # when the first did
+    loss: float  # as `Survey.loss` counts it
+    slipped: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Draft:
+    survey: Survey
+    fitter: TriggerFitter
+    triggers: list[Trigger]  # of each stage
+    actions: list[Actions]
+    may_follow: frozenset[tuple[int, int]] = frozenset()  # otherwise the first stage to fire blocks another
+
+    @cached_property
+    def scheme(self) -> Scheme:
+        return self.survey.blank.model_copy(
+            update={"stage": tuple(map(self._stage, range(len(self.actions))))}
+        )
+
+    def _stage(self, number: int) -> Stage:
+        others = (j for j in range(len(self.actions)) if j != number)
+        return Stage(
+            name=str(number + 1),
+            armed=self.triggers[number].rule.conditions,
+            when=(self.fitter.condition(self.triggers[number]),),
+            pickup=PICKUP,
+            blocked_by=tuple(str(j + 1) for j in others if (j, number) not in self.may_follow),
+            **self.actions[number].model_dump(),
+        )
+
+    def without(self, stage: int) -> "Draft":
+        kept = [k for k in range(len(self.actions)) if k != stage]
+        pairs = frozenset((kept.index(a), kept.index(b)) for a, b in self.may_follow if stage not in (a, b))
+        return Draft(
+            self.survey, self.fitter, [self.triggers[k] for k in kept], [self.actions[k] for k in kept], pairs
+        )
+
+    def first_to_fire(self, each: Surveyed) -> int | None:
+        times = self.fitter.times(self.triggers, each)
+        return int(times.argmin()) if np.isfinite(times).any() else None
+
+    def closed_loops(self, surveyed: Sequence[Surveyed], run: TaskRunner) -> list[Loop]:
+        """Each run has only the stages that can take part, so that it serves the next draft too."""
+        firsts = [self.first_to_fire(each) for each in surveyed]
+        parts = {first: self._starting_with(first) for first in set(firsts) if first is not None}
+        firing = [(each, first) for each, first in zip(surveyed, firsts, strict=True) if first is not None]
+        questions = [
+            question("loop", each.point, each.events, scheme=parts[first][1]) for each, first in firing
+        ]
+        loops = {}
+        for (each, first), found in zip(firing, run("Running the closed loop", questions), strict=True):
+            if found and found["firings"]:
+                stages = [parts[first][0][int(row["stage"]) - 1] for row in found["firings"]]
+                loss = self.survey.loss(found["lost"], each.point)
+                loops[each] = Loop(stages, found["firings"][0]["trigger"], loss, found["slipped"])
+        return [loops.get(each, Loop([], np.inf, each.lost)) for each in surveyed]
+
+    def _starting_with(self, first: int) -> tuple[list[int], Row]:
+        draft, numbers = self, list(range(len(self.actions)))
+        for stage in reversed(range(len(numbers))):
+            if stage != first and (first, stage) not in self.may_follow:
+                draft = draft.without(stage)
+                del numbers[stage]
+        return numbers, draft.scheme.model_dump(mode="json", exclude_defaults=True)

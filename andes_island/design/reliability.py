@@ -1,0 +1,102 @@
+"""The runs behind a report's section on NERC PRC-012: relays, misoperation, and single failures."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from ..domain.types import Row
+from ..errors import ErrorCollector
+from ..scheme.actions import named, resolved
+from ..scheme.definition import Actions, Scheme, Stage
+from ..study.at_point import SolvedPoint
+from .designer import Design
+from .survey import Surveyed
+from .task_cache import Question, TaskRunner, question
+
+_NO_ANSWER: Row = {
+    "verdict": "inconclusive",
+    "reason": "the run failed",
+    "lost": None,
+    "trips": [],
+    "loading": 0,
+}
+
+
+class _Check(NamedTuple):
+    section: str
+    stage: str
+    what: str
+    disturbance: str
+    question: Question
+
+
+def checks(design: Design, points: Sequence[SolvedPoint], ask: TaskRunner) -> dict[str, list[Row]]:
+    """The rows of each section. A stage is tried where it has least time to spare."""
+    scheme, found = design.draft.scheme, list[_Check]()
+    for number, stage in enumerate(scheme.stage):
+        found += _misoperations(
+            stage, [point for point in points if design.draft.triggers[number].rule.arms(point)]
+        )
+        if rescued := rescued_by(design, number):
+            hardest = min(rescued, key=lambda each: design.latest[each] - design.loops[each].trigger)
+            found.append(_closed_loop("relays", stage, "with protection on", scheme, hardest, relays=True))
+            found += _stuck_breakers(scheme, stage, hardest)
+            for signal in stage.signals:
+                left = scheme.without([other.name for other in scheme.stage if signal in other.signals])
+                found.append(_closed_loop("lost", stage, signal, left, hardest))
+    sections: dict[str, list[Row]] = {"relays": [], "misoperation": [], "stuck": [], "lost": []}
+    for check, answer in zip(found, ask("Trying failures", [check.question for check in found]), strict=True):
+        row = {"stage": check.stage, "what": check.what, "disturbance": check.disturbance}
+        sections[check.section].append({**row, "point": check.question[0].name, **(answer or _NO_ANSWER)})
+    return sections
+
+
+def rescued_by(design: Design, stage: int) -> list[Surveyed]:
+    return [
+        each
+        for each, loop in design.loops.items()
+        if loop.stages == [stage] and each.is_rescued_by(loop.loss)
+    ]
+
+
+def _misoperations(stage: Stage, armed: Sequence[SolvedPoint]) -> Iterator[_Check]:
+    """At the lightest and the heaviest listed point at which it is armed."""
+    ordered = sorted(armed, key=lambda point: point.study.grid.load_mw.sum())
+    actions = stage.model_dump(mode="json", include=set(Actions.model_fields))
+    for point in dict.fromkeys(ordered[:1] + ordered[-1:]):
+        yield _Check(
+            "misoperation",
+            stage.name,
+            "fires with no fault",
+            "",
+            question("misoperation", point, [], set=actions),
+        )
+
+
+def _stuck_breakers(scheme: Scheme, stage: Stage, each: Surveyed) -> Iterator[_Check]:
+    """Backup protection is not simulated: the line or the unit just stays in service."""
+    grid = each.point.study.grid
+    acting = named(resolved(stage, grid, each.point.names, ErrorCollector()).in_service(grid), grid)
+    for device in (name for name in (*acting.open, *acting.trip) if name not in each.opened):
+        stages = []
+        for other in scheme.stage:
+            own = acting if other is stage else other
+            rest = {
+                key: tuple(n for n in getattr(own, key) if n != device)
+                for key in ("open", "trip", "trip_from")
+            }
+            stages.append(other.model_copy(update=rest))
+        yield _closed_loop(
+            "stuck",
+            stage,
+            f"the breaker of {device}",
+            scheme.model_copy(update={"stage": tuple(stages)}),
+            each,
+        )
+
+
+def _closed_loop(
+    section: str, stage: Stage, what: str, scheme: Scheme, each: Surveyed, relays: bool = False
+) -> _Check:
+    content = scheme.model_dump(mode="json", exclude_defaults=True)
+    asked = question("proof", each.point, each.events, scheme=content, relays=relays)
+    return _Check(section, stage.name, what, each.name, asked)

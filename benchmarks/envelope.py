@@ -1,0 +1,101 @@
+"""One scheme for many operating points, tried on fresh faults and points inside its envelope."""
+
+import random
+import resource
+import tempfile
+from pathlib import Path
+
+import pandas as pd
+from common import table
+from schemes import SWEEP, unseen
+
+from andes_island import design_scheme, run_study
+from andes_island.report.table import score_of
+from andes_island.study.at_point import at_point
+from andes_island.study.file import read_study
+
+SEED, FAULTS, LEVELS = 2033, 100, 2  # faults at each fresh point, and load levels for each set of outages
+IEEE39 = {
+    "case": "ieee39_full",
+    "design": {"max_stages": 16},
+    "sweep": [SWEEP],
+    "point": [
+        {"name": "base"},
+        {"name": "light", "load": 0.8},
+        {"name": "peak", "load": 1.05},
+        *({"name": f"{line} out", "out": [line]} for line in ("16-17", "2-25", "5-6")),
+        {"name": "unit 32 off", "load": 0.9, "units_off": ["bus 32"]},
+    ],
+}
+NPCC = {
+    "case": "npcc",
+    "design": {"max_stages": 24},
+    "sweep": [{**SWEEP, "min_kv": 345, "clearing": [0.2, 0.35]}],
+    "point": [{"name": "base"}, {"name": "light", "load": 0.9}, {"name": "7-8 out", "out": ["7-8"]}],
+}
+DESIGNS = {"39 buses": IEEE39, "39 buses, PMU": {**IEEE39, "pmu": True}, "npcc": NPCC}
+
+
+def cpu_seconds():
+    return sum(sum(resource.getrusage(who)[:2]) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+
+
+def designed(study, folder):
+    """Gives the processor time that it took."""
+    began = cpu_seconds()
+    design_scheme({**study, "case_events": False}, folder)
+    return cpu_seconds() - began
+
+
+def fresh_points(study, chance, levels):
+    loads = [point.get("load", 1.0) for point in study["point"]]
+    states = {
+        repr(state := {key: point.get(key, []) for key in ("out", "units_off")}): state
+        for point in study["point"]
+    }
+    for state in states.values():
+        for _ in range(levels):
+            load = round(chance.uniform(min(loads), max(loads)), 3)
+            yield {
+                "name": " ".join([*state["out"], *state["units_off"], f"load {load}"]),
+                "load": load,
+                **state,
+            }
+
+
+def tried(study, scheme, folder, seed=SEED, faults=FAULTS, levels=LEVELS):
+    """A PMU gets other draws than those that the design saw."""
+    chance, found = random.Random(seed), []
+    for point in fresh_points(study, chance, levels):
+        test = {"case": study["case"], "case_events": False, "scheme": scheme, "point": [point]}
+        test["pmu"] = study.get("pmu", False) and {"seed": seed}
+        content = read_study({**test, "sweep": study["sweep"]})
+        grid = at_point(content, content.points[0]).grid
+        test["contingency"] = unseen(grid, study["sweep"][0].get("min_kv", 0), chance.random(), faults)
+        found.append(run_study(test, folder / point["name"]))
+    return pd.concat(found)
+
+
+def row_of(label, rows):
+    score = score_of(label, rows)
+    return {
+        "point": label,
+        "rescued": f"{score['rescued']} of {score['unstable']} "
+        "({score['rescued'] / max(score['unstable'], 1):.1%})",
+        "false trips": f"{score['false_trips']} of {score['stable']}",
+        "made unstable": score["made_unstable"],
+        "outside the envelope": (rows["outside_envelope"] != "").sum(),
+    }
+
+
+def report(title, rows):
+    table(title, [*(row_of(*group) for group in rows.groupby("point", sort=False)), row_of("all", rows)])
+
+
+def envelopes(names=DESIGNS):
+    for name in names:
+        with tempfile.TemporaryDirectory() as scratch:
+            study, folder = DESIGNS[name], Path(scratch)
+            ratio = designed(study, folder / "all") / designed({**study, "point": []}, folder / "one")
+            title = f"{name}: the design over {len(study['point'])} points cost {ratio:.1f} designs at one"
+            report(title, tried(study, folder / "all" / "scheme.toml", folder / "test"))
