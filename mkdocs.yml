@@ -37,6 +37,7 @@ nav:
       - how-to/python.md
       - how-to/studies.md
       - how-to/schemes.md
+      - how-to/psse.md
   - Reference:
       - reference/commands.md
       - reference/settings.md
@@ -46,6 +47,7 @@ nav:
       - reference/models.md
       - reference/protection.md
       - reference/study-files.md
+      - reference/contingency-files.md
       - reference/scheme-files.md
       - reference/result-format.md
       - glossary.md

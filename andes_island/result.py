@@ -2,6 +2,7 @@
 
 import copy
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +11,10 @@ import pandas as pd
 
 from .domain.plan import Plan, plan_of
 from .domain.types import Row
+from .domain.validation import name_list
 from .errors import InputError
+from .exchange.channels import Replay
+from .exchange.scripts import exported
 from .report import result_file, text
 from .report.network import Network
 from .report.result_folder import plot, plots_of, write_folder
@@ -38,6 +42,7 @@ class Result:
 
     def __init__(self, data: Row, script: Script | None = None) -> None:
         self._data, self._script = data, script
+        self._folder: Path | None = None  # that it was loaded from
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Result":
@@ -48,7 +53,9 @@ class Result:
         path
             A ``result.json``, or the folder that holds one.
         """
-        return cls(result_file.read(Path(path)))
+        result = cls(result_file.read(place := Path(path)))
+        result._folder = (place if place.is_dir() else place.parent).absolute()
+        return result
 
     @property
     def verdict(self) -> Verdict | None:
@@ -108,6 +115,37 @@ class Result:
     def candidates(self) -> pd.DataFrame:
         """Each plan that was simulated, in order, and why it failed."""
         return pd.DataFrame(self._data["candidates"])
+
+    def channels(self, flows: str | Sequence[str] = ()) -> pd.DataFrame:
+        """Simulate the result's switching once more, and return every curve.
+
+        A loaded result needs the ``islanded.json`` that was saved with it.
+
+        Parameters
+        ----------
+        flows
+            The names of lines whose MW and Mvar are wanted too, at the bus that is named first.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Its index is the time. It has the angle and speed of each machine, and the voltage and frequency
+            of each bus, under headings such as ``voltage bus 14 (pu)``.
+        """
+        return Replay(self._data, self._script or self._folder).table(name_list(flows))
+
+    def export(self, to: str, *, psse_version: int = 34) -> str:
+        """Return the disturbance and the plan as text for another tool.
+
+        Parameters
+        ----------
+        to
+            ``psspy`` (a script), ``idv`` (a response file), ``con`` (a contingency) or ``csv`` (a switching
+            list).
+        psse_version
+            From 35 on, a script applies its faults by another call.
+        """
+        return exported(self._data, to, psse_version)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the content of ``result.json``."""

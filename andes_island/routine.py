@@ -243,10 +243,10 @@ class Island(BaseRoutine):
             )
         base = BaseCase(case, settings.assume_machines, simulate, settings.load_model, Progress(logger.info))
         same_models = base.case.tables.keys() == case.tables.keys() and base.case.assumed == case.assumed
-        if now > 0 and (settings.fault or settings.trip or settings.case_events is False or not same_models):
+        if now > 0 and (settings.states_events or settings.case_events is False or not same_models):
             raise InputError(
                 f"TDS has run until {now:g} s, and its events are the disturbance. "
-                "Leave fault, trip, case_events, load_model and assume_machines unset, "
+                "Leave fault, trip, event, case_events, load_model and assume_machines unset, "
                 "or load the case again."
             )
         scenario = base.scenario(settings)

@@ -81,7 +81,7 @@ def row_of(label, rows):
     return {
         "point": label,
         "rescued": f"{score['rescued']} of {score['unstable']} "
-        "({score['rescued'] / max(score['unstable'], 1):.1%})",
+        f"({score['rescued'] / max(score['unstable'], 1):.1%})",
         "false trips": f"{score['false_trips']} of {score['stable']}",
         "made unstable": score["made_unstable"],
         "outside the envelope": (rows["outside_envelope"] != "").sum(),

@@ -14,7 +14,7 @@ from andes_island.report.result_file import _Stored
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-BLOCK = re.compile(r"^```(python|console|toml|csv) ?(\S*)\n(.*?)^```", re.M | re.S)
+BLOCK = re.compile(r"^```(python|console|toml|csv|text) ?(\S*)\n(.*?)^```", re.M | re.S)
 
 
 @pytest.mark.parametrize(

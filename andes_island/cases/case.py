@@ -46,6 +46,7 @@ class Case:
     assumed: str | None = None  # the machine data that was assumed
     settings: Row = field(default_factory=dict)  # Island's config, as rc file and case give it
     relays: list[Row] = field(default_factory=list)  # of the dyr file; see `psse.relay_records`
+    files: list[Row] = field(default_factory=list)  # that it was read from: `path`, `sha256`
 
     def rows(self, model: str) -> Iterator[Row]:
         table = self.tables.get(model, {})

@@ -62,8 +62,10 @@ class Network:
         self.loads.append((row, (power / self.mva, current / self.mva, admittance / self.mva)))
         return row
 
-    def add_shunt(self, bus: int, on: object, mva: complex) -> None:
-        self._add("Shunt", bus, on, Sn=self.mva, fn=self.hertz, g=mva.real / self.mva, b=mva.imag / self.mva)
+    def add_shunt(self, bus: int, on: object, mva: complex, **more: object) -> None:
+        self._add(
+            "Shunt", bus, on, **more, Sn=self.mva, fn=self.hertz, g=mva.real / self.mva, b=mva.imag / self.mva
+        )
 
     def add_generator(self, bus: int, on: object, mva: complex, limits: Row, **more: object) -> Source:
         """`limits` are ``pmin, pmax, qmin, qmax`` in MW and Mvar."""

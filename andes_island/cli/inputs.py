@@ -5,6 +5,8 @@ from argparse import Namespace
 from pathlib import Path
 
 from ..cases.case import Case
+from ..cases.coordinates import with_coordinates
+from ..domain.names import Names
 from ..domain.settings import Settings
 from ..domain.types import Row
 from ..errors import InputError
@@ -25,9 +27,10 @@ def open_case(
     args: Namespace, simulate: bool = True, inherited: Row | None = None
 ) -> tuple[BaseCase, Settings]:
     case, settings = read_case(args, inherited)
-    return BaseCase(
-        case, settings.assume_machines, simulate, settings.load_model, Progress(logger.info)
-    ), settings
+    base = BaseCase(case, settings.assume_machines, simulate, settings.load_model, Progress(logger.info))
+    for name in getattr(args, "flows", ()):  # so that a wrong one shows before any simulation
+        Names(base.grid).switchable_lines(name)
+    return base, settings
 
 
 def read_case(args: Namespace, inherited: Row | None = None) -> tuple[Case, Settings]:
@@ -35,10 +38,10 @@ def read_case(args: Namespace, inherited: Row | None = None) -> tuple[Case, Sett
     explicit, others = {}, []
     for option in args.config_option:
         name, equals, value = option.partition("=")
-        section, dot, key = name.strip().partition(".")
-        if not (equals and dot):
-            raise InputError(f"-O {option}: write it as Section.key=value, such as Island.islands=3.")
-        if section.casefold() == "island":
+        section, _, key = name.strip().rpartition(".")
+        if not equals:
+            raise InputError(f"-O {option}: write it as key=value or Section.key=value, such as f_min=59.")
+        if section.casefold() in ("island", ""):
             explicit[key] = value
         else:
             others.append(option)
@@ -49,4 +52,6 @@ def read_case(args: Namespace, inherited: Row | None = None) -> tuple[Case, Sett
         {**(inherited or {}), **explicit}
     )  # a wrong setting shows before a large case is read
     case = load(locate(args.case), locate(args.addfile) if args.addfile else None, others)
+    if getattr(args, "coordinates", None):
+        case = with_coordinates(case, Path(args.coordinates))
     return case, Settings.from_config({**case.settings, **(inherited or {}), **explicit})

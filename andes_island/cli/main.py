@@ -2,9 +2,11 @@
 
 import argparse
 import atexit
+import difflib
 import gc
 import logging
 import os
+import re
 import sys
 from collections.abc import Callable, Sequence
 from importlib.metadata import version
@@ -12,10 +14,11 @@ from typing import Any, NoReturn
 
 from andes import cli as andes_cli
 
-from ..domain.settings import Settings
+from ..domain.settings import Settings, config_default
 from ..domain.validation import name_list
 from ..errors import InputError
-from . import checking, planning, studies
+from ..exchange.scripts import FORMS
+from . import checking, exchanging, planning, studies
 
 BAD_INPUT, INTERRUPTED = 2, 130
 
@@ -36,13 +39,57 @@ _FLAGS = {
     "search_time": "S",
     "protection": "generic|FILE",
 }
-_REPEATED = {"fault": "BUS@ON:OFF", "trip": "LINE@T"}
+_REPEATED = {"fault": "BUS@ON:OFF", "trip": "LINE@T", "event": "'KEY=VALUE ...'"}
 _SWITCHES = ("assume_machines", "bound", "correct", "latest", "margins")
+
+
+_DISTURBANCE = "--fault 14@0.1:0.3 --trip 4-14@0.3"
+_EXAMPLES = {
+    **dict.fromkeys(("plan", "run", "cascade"), f"grid.raw grid.dyr {_DISTURBANCE}"),
+    "verify": f"grid.raw grid.dyr --cut 1-2,8-9 {_DISTURBANCE}",
+    "check": "grid.raw grid.dyr",
+    "export": "grid_island --to psspy -o plan.py",
+    "compare": "grid_island psse.csv",
+}
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message}. See {self.prog} --help.")
+        if found := re.search(r"invalid choice: '(.*?)' \(choose from (.*)\)", message):
+            choices = found[2].replace("'", "").split(", ")
+            message = f"'{found[1]}' is not one of {', '.join(choices)}{_hint(found[1], choices)}"
+        raise InputError(
+            f"{message.removesuffix('?')}{'?' if message.endswith('?') else '.'} See {self.prog} --help."
+        )
+
+
+def _hint(word: str, known: Sequence[str]) -> str:
+    near = difflib.get_close_matches(word, known, n=1)
+    return f". Did you mean {near[0]}?" if near else ""
+
+
+def _parsed(arguments: list[str]) -> argparse.Namespace:
+    """A dyr file may stand anywhere after the case, with no flag."""
+    args, rest = _parser().parse_known_args(arguments)
+    if getattr(args, "addfile", "") is None and (
+        dyr := [word for word in rest if word.lower().endswith(".dyr")]
+    ):
+        rest.remove(dyr[0])
+        args.addfile = dyr[0]
+    if getattr(args, "case", "").lower().endswith(".dyr") and len(rest) == 1 and not args.addfile:
+        args.case, args.addfile = rest.pop(), args.case
+    if rest:
+        hint = _hint(rest[0].partition("=")[0], list(args.parser._option_string_actions))
+        args.parser.error(f"unrecognized arguments: {' '.join(rest)}{hint}")
+    return args
+
+
+def _with_channels(sub: argparse.ArgumentParser) -> None:
+    sub.add_argument("--channels", action="store_true", help="write every curve as CSV and as COMTRADE")
+    sub.add_argument(
+        "--flows", action="extend", type=name_list, default=[], metavar="LINE,...",
+        help="add these lines' MW and Mvar to the channels",
+    )  # fmt: skip
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -53,8 +100,15 @@ def _parser() -> argparse.ArgumentParser:
     choices = parser.add_subparsers(required=True, metavar="COMMAND")
 
     def command(action: Callable[[argparse.Namespace], int], text: str) -> argparse.ArgumentParser:
-        sub = choices.add_parser(action.__name__, help=text, description=text, allow_abbrev=False)
-        sub.set_defaults(action=action)
+        name = action.__name__
+        example = f"example: andes-island {name} {_EXAMPLES[name]}" if name in _EXAMPLES else None
+        sub = choices.add_parser(name, help=text, description=text, epilog=example, allow_abbrev=False)
+        sub.set_defaults(action=action, parser=sub)
+        if action is exchanging.export:
+            sub.add_argument("-o", "--output-path", metavar="PATH", help="default: standard output")
+            return sub
+        if action in (planning.demo, planning.run, planning.cascade, planning.verify):
+            _with_channels(sub)
         if action is checking.protection:
             sub.add_argument("-o", "--output-path", metavar="FILE", help="default: CASE_protection.toml")
         elif action is not checking.check:
@@ -66,10 +120,13 @@ def _parser() -> argparse.ArgumentParser:
         sub: argparse.ArgumentParser, flags: Sequence[str] = (*_FLAGS, *_REPEATED, *_SWITCHES)
     ) -> None:
         sub.add_argument("case", metavar="CASE", help="a path, or the name of a case that ships with ANDES")
-        sub.add_argument("-a", "--addfile", metavar="DYR", help="dynamic data for a raw file")
         sub.add_argument(
-            "-O", "--config-option", action="extend", nargs="+", default=[], metavar="SECTION.KEY=VALUE",
-            help="any setting, as in Island.f_min=58.5",
+            "-a", "--addfile", metavar="DYR", help="dynamic data for a raw file; -a may be left out"
+        )
+        sub.add_argument("--coordinates", metavar="FILE", help="the buses' places, as a table or a .loc file")
+        sub.add_argument(
+            "-O", "--config-option", action="extend", nargs="+", default=[], metavar="KEY=VALUE",
+            help="any setting, as in f_min=58.5",
         )  # fmt: skip
         sub.add_argument("-n", "--no-output", action="store_true", help="write no file")
         for name in flags:
@@ -81,6 +138,8 @@ def _parser() -> argparse.ArgumentParser:
                 repeated: dict[str, Any] = (
                     {"action": "extend", "type": name_list} if name in _REPEATED else {}
                 )
+                default = "" if name in _REPEATED else config_default(name)
+                text = f"{text} (default: {default})" if default != "" else text
                 sub.add_argument(flag, metavar=(_FLAGS | _REPEATED)[name], help=text, **repeated)
 
     demo = command(planning.demo, "a fault on the 39-bus grid, and the split that saves it")
@@ -112,10 +171,10 @@ def _parser() -> argparse.ArgumentParser:
     source.add_argument("--cut", metavar="LINES", help="lines to open, as 1-2,3-4 or Line_1,Line_6")
     source.add_argument("--scheme", metavar="FILE", help="a scheme.toml, to run in closed loop")
     with_case(
-        sweep := command(planning.sweep, "the trade-off over xi"),
+        sweep := command(planning.sweep, "how the cut trades coherency against imbalance"),
         ("islands", "model", "references", "assume_machines"),
     )
-    sweep.add_argument("--xi", dest="values", metavar="XI,...", help="values of xi")
+    sweep.add_argument("--xi", dest="values", metavar="XI,...", help="weights of the imbalance, per MW^2")
     with_case(
         command(checking.check, "what a verdict on this case would rest on"),
         ("assume_machines", "horizon", "protection"),
@@ -130,6 +189,21 @@ def _parser() -> argparse.ArgumentParser:
             "--ncpu", type=int, metavar="N", help="worker processes; default: one for each core"
         )
         study.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler instead")
+    export = command(
+        exchanging.export, "a result as a PSS/E script, a contingency, a switching list or curves"
+    )
+    compare = command(exchanging.compare, "lay your own PSS/E curves over those of a result")
+    for sub in (export, compare):
+        sub.add_argument("result", metavar="RESULT", help="a result.json, or its folder")
+    export.add_argument(
+        "--to", choices=FORMS, type=str.lower, help="script, response file, contingency or list"
+    )
+    export.add_argument("--psse-version", type=int, choices=(34, 35), default=34, help="default: 34")
+    _with_channels(export)
+    compare.add_argument("file", metavar="FILE", help="the channels as CSV or xlsx, as dyntools writes them")
+    compare.add_argument(
+        "--shift", type=float, default=0.0, metavar="S", help="by which your events come later"
+    )
     choices.add_parser("andes", help="ANDES's own command line, with the routine: andes run CASE -r island")
     return parser
 
@@ -157,7 +231,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         if arguments[:1] == ["andes"]:
             return _andes(arguments[1:])
-        args = _parser().parse_args(arguments)
+        args = _parsed(arguments)
         return args.action(args)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the exit would complain again

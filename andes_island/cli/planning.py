@@ -7,14 +7,15 @@ from pathlib import Path
 
 from ..domain.assumptions import PROFILES
 from ..domain.scenario import Scenario
-from ..domain.settings import Settings
+from ..domain.settings import EVENT_SETTINGS, Settings
 from ..domain.timeline import EARLIEST
 from ..domain.types import Row
 from ..domain.validation import name_list
+from ..exchange.channels import Replay
 from ..planning import planner, tradeoff, user_plans
 from ..planning.base_case import BaseCase
 from ..planning.stored_devices import StoredDevices
-from ..report import result_file
+from ..report import result_file, text
 from ..report.result_data import result_data, script
 from ..report.result_folder import write_folder
 from ..report.table import write_csv
@@ -76,8 +77,10 @@ def _as_stored(args: Namespace, data: Row) -> tuple[BaseCase, Scenario, list[str
     inherited = {key: value for key, value in data["settings"].items() if key in Settings.model_fields}
     if getattr(args, "profile", None):  # it would have no say against stored values
         inherited = {key: value for key, value in inherited.items() if key not in PROFILES["planning"]}
-    base, settings = open_case(args, inherited={**inherited, "fault": (), "trip": (), "case_events": False})
-    if settings.fault or settings.trip or settings.case_events:
+    base, settings = open_case(
+        args, inherited={**inherited, **dict.fromkeys(EVENT_SETTINGS, ()), "case_events": False}
+    )
+    if settings.states_events or settings.case_events:
         return base, base.scenario(settings), []
     devices = StoredDevices(base.grid, data["network"])
     scenario = base.scenario(settings, devices.disturbance(data["disturbance"]))
@@ -98,7 +101,7 @@ def sweep(args: Namespace) -> int:
     table = tradeoff.sweep(base, base.scenario(settings), name_list(args.values) or tradeoff.USUAL_XI)
     if base.case.assumed:
         table["machine_data"] = "assumed"
-    print(table.to_json(orient="records", double_precision=15) if args.json else table.to_string(index=False))
+    print(table.to_json(orient="records", double_precision=15) if args.json else text.tradeoff_table(table))
     if folder:
         write_csv(writable_folder(folder) / "tradeoff.csv", table)
         with replacing(folder / "tradeoff.png") as scratch:
@@ -112,6 +115,8 @@ def _deliver(outcome: planner.Outcome, folder: Path | None, args: Namespace, pro
     result = Result(data)
     if folder:
         write_folder(folder, data, script(outcome), processes=processes)
+    if folder and (getattr(args, "channels", False) or getattr(args, "flows", ())):
+        Replay(data, script(outcome)).write(folder, args.flows)
     print(result_file.dumps(data) if args.json else result, flush=True)
     if folder:
         logger.info("Written to %s", folder)

@@ -88,7 +88,7 @@ class ActionSetFinder:
         self.try_out(dict.fromkeys(sample, range(first, len(self.sets))))
         kept = [*range(first), *self._promising(range(first, len(self.sets)), sample)]
         self.sets, self._trials = [self.sets[k] for k in kept], [self._trials[k] for k in kept]
-        wider = _evenly_sample(self._detectable, self._survey.effort**2 * len(self._detectable))
+        wider = _evenly_sample(self._detectable, self._survey.effort**3 * len(self._detectable))
         self.try_out(dict.fromkeys(wider, range(first, len(self.sets))))
 
     def try_out(self, wanted: Mapping[int, Iterable[int]]) -> int:
@@ -104,6 +104,8 @@ class ActionSetFinder:
                 (each := self._unstable[u]).point,
                 each.events,
                 parted=each.separated,
+                slow=each.is_slow,
+                relief=bool(self._survey.relief_stages),
                 sets=[rows[k] for k in sets],
                 times=self._action_times(u, _DELAYS),
             )
@@ -117,7 +119,7 @@ class ActionSetFinder:
                 self.record(
                     k,
                     self._unstable[u],
-                    Trial(latest, self._survey.loss(found["lost"], self._unstable[u].point)),
+                    Trial(latest, self._survey.outlook(found, self._unstable[u].point)),
                 )
         return sum(map(len, asked.values()))
 

@@ -15,6 +15,7 @@ from ..study.file import Study
 from . import probes, selection
 from .action_sets import ActionSetFinder, Trial
 from .draft import Draft, Loop
+from .relief import with_relief
 from .rules import rules_for
 from .selection import Choice
 from .survey import Disturbance, Survey, Surveyed, held_out
@@ -37,8 +38,11 @@ class Design:
     held_out: set[str]  # contingencies that had no say in it
     harmed: set[str]  # those that were held out until a draft made them worse
     probed: list[SolvedPoint]
+    probe_loops: dict[Surveyed, Loop]  # of what is unstable there
     breaking: list[SolvedPoint]  # those of `probed` for which it was designed again
-    loops: dict[Surveyed, Loop]  # of all that it was designed to answer, with the first stage to fire alone
+    loops: dict[
+        Surveyed, Loop
+    ]  # of all that it was designed to answer, with no stage but the first and relief
     latest: dict[Surveyed, float]  # trigger time at which that stage is known to rescue each
     coverage: list[float]  # foreseen, for 1, 2, ... stages
 
@@ -53,11 +57,12 @@ def design(study: Study, points: Sequence[SolvedPoint], run: TaskRunner) -> Desi
     survey = Survey(study, len(points), run)
     unseen = held_out([contingency.name for contingency in study.contingencies], study.design.hold_out)
     listed = survey.simulate(
-        [Disturbance(p, c.name, c.events) for p in points for c in p.study.contingencies]
+        [Disturbance(p, c.name, c.events) for p in points for c in p.study.contingencies if not c.error]
     )
     seen = [each for each in listed if each.name not in unseen]
     corners = probes.corners(study, points)
-    designer = _Designer(study, survey, [*seen, *survey.variants(seen), *survey.probe(corners, seen)], run)
+    varied, at_corners = survey.variants(seen), survey.probe(corners, seen)
+    designer = _Designer(study, survey, [*seen, *varied, *at_corners], run)
     draft = designer.first_draft()
 
     inside = probes.inside(study, [*points, *corners], survey.chance)
@@ -73,17 +78,25 @@ def design(study: Study, points: Sequence[SolvedPoint], run: TaskRunner) -> Desi
         harmed.update(each.name for each in lessons)
         if probed and not set(probed) <= set(designer.known) and _harmed(draft, probed, run):
             lessons += probed
-    draft = _without_harm(designer.with_follow_up_stages(draft), [*designer.known, *withheld], run)
+    relieving, relieved = designer.with_relief_stages(designer.with_follow_up_stages(draft))
+    draft = _without_harm(relieving, [*designer.known, *withheld], run)
     loops = designer.first_stage_alone(draft)
+    latest = designer.latest(draft, loops)
+    loops |= relieved if draft is relieving else {}
+    unstable = [each for each in (*at_corners, *probed) if not each.stable]
+    doubtful = [each for each in unstable if each not in loops or not each.is_rescued_by(loops[each].loss)]
+    at_probes = {each: loops[each] for each in unstable if each in loops}
+    at_probes |= zip(doubtful, draft.closed_loops(doubtful, run), strict=True)
     return Design(
         draft,
         listed,
         unseen - harmed,
         harmed,
         [*corners, *inside],
+        at_probes,
         breaking,
         loops,
-        designer.latest(draft, loops),
+        latest,
         designer.coverage(),
     )
 
@@ -91,7 +104,7 @@ def design(study: Study, points: Sequence[SolvedPoint], run: TaskRunner) -> Desi
 def _failures(draft: Draft, surveyed: list[Surveyed], run: TaskRunner) -> list[Surveyed]:
     pairs = zip(surveyed, draft.closed_loops(surveyed, run), strict=True)
     return [
-        each for each, loop in pairs if (loop.stages if each.stable else not each.is_rescued_by(loop.loss))
+        each for each, loop in pairs if (loop.stages if each.stable else not each.is_rescued_by(loop.outlook))
     ]
 
 
@@ -118,6 +131,7 @@ class _Designer:
 
     def __init__(self, study: Study, survey: Survey, known: list[Surveyed], run: TaskRunner) -> None:
         self._study, self._survey, self._run, self.known = study, survey, run, known
+        self._most = study.design.max_stages - survey.relief_stages
         self._outages = survey.outages(known)
         self._unstable = self._answerable()
         if not self._unstable:
@@ -184,7 +198,7 @@ class _Designer:
         )
 
     def _choose_stages(self) -> Draft:
-        finder, most = self._finder, self._study.design.max_stages
+        finder, most = self._finder, self._most
         self._stages = selection.select(finder.table(), most, self._stages)
         self._check_reliances()
         finder.find_more(np.flatnonzero(finder.table().outcome(self._stages)[1] <= 0).tolist())
@@ -213,7 +227,7 @@ class _Designer:
                 return
             before, self._stages = (
                 self._stages,
-                selection.refine(finder.table(), self._study.design.max_stages, self._stages),
+                selection.refine(finder.table(), self._most, self._stages),
             )
             if self._stages == before:
                 return
@@ -226,18 +240,18 @@ class _Designer:
                 continue
             trigger, action_set = self._stages[loop.stages[0]]
             trial = self._finder.trial(action_set, each)
-            if promised[u] and not each.is_rescued_by(loop.loss):
+            if promised[u] and not each.is_rescued_by(loop.outlook):
                 # The table has the measurement error delay every trigger, so a wrong stage may win the real
                 # race. After a slip, to fire sooner may yet do.
                 self._triggers.firing[trigger, u], belied = loop.trigger, True
                 latest = min(trial.latest, loop.trigger - 0.01 if loop.slipped else -np.inf)
                 self._finder.record(action_set, each, trial._replace(latest=latest))
-            elif each.is_rescued_by(loop.loss):
-                self._finder.record(action_set, each, Trial(max(trial.latest, loop.trigger), loop.loss))
+            elif each.is_rescued_by(loop.outlook):
+                self._finder.record(action_set, each, Trial(max(trial.latest, loop.trigger), loop.outlook))
         return belied
 
     def first_stage_alone(self, draft: Draft) -> dict[Surveyed, Loop]:
-        loops = replace(draft, may_follow=frozenset()).closed_loops(self._unstable, self._run)
+        loops = draft.first_stages_alone().closed_loops(self._unstable, self._run)
         return dict(zip(self._unstable, loops, strict=True))
 
     def with_follow_up_stages(self, draft: Draft) -> Draft:
@@ -264,10 +278,19 @@ class _Designer:
             tried, replace(draft, may_follow=frozenset(pairs)).closed_loops(tried, self._run), strict=True
         ):
             if len(loop.stages) > 1:
-                before, after = each.is_rescued_by(alone[each].loss), each.is_rescued_by(loop.loss)
+                before, after = each.is_rescued_by(alone[each].outlook), each.is_rescued_by(loop.outlook)
                 change = after - before - _NEEDLESS * before - _HARMFUL * each.is_harmed_by(loop.loss)
                 gain[loop.stages[0], loop.stages[1]] += weights[each] * change
         return replace(draft, may_follow=frozenset(pair for pair in pairs if gain[pair] >= 0))
+
+    def with_relief_stages(self, draft: Draft) -> tuple[Draft, dict[Surveyed, Loop]]:
+        """Gives also the loops of what they rescue."""
+        if not self._survey.relief_stages:
+            return draft, {}
+        alone = self.first_stage_alone(draft)
+        failing = [each for each in self.known if not each.stable and (each not in alone or alone[each].sag)]
+        loops = dict(zip(failing, draft.closed_loops(failing, self._run), strict=True))
+        return with_relief(draft, self._study, loops, [each for each in self.known if each.stable], self._run)
 
     def latest(self, draft: Draft, loops: dict[Surveyed, Loop]) -> dict[Surveyed, float]:
         sets = [self._finder.sets.index(actions) for actions in draft.actions]
@@ -278,4 +301,4 @@ class _Designer:
         }
 
     def coverage(self) -> list[float]:
-        return selection.coverage(self._finder.table(), self._stages, self._study.design.max_stages)
+        return selection.coverage(self._finder.table(), self._stages, self._most)

@@ -1,7 +1,7 @@
 """A scheme while it is being designed, and how it fares in closed loop."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -20,27 +20,31 @@ class Loop(NamedTuple):
     stages: list[int]  # that fired, in order
     trigger: float  # when the first did
     loss: float  # as `Survey.loss` counts it
+    outlook: float  # as `Survey.outlook` does
+    sag: Row | None
     slipped: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Draft:
+    """Its stages are first those with `triggers`, and then those of `relief`, which nothing blocks."""
+
     survey: Survey
     fitter: TriggerFitter
-    triggers: list[Trigger]  # of each stage
+    triggers: list[Trigger]
     actions: list[Actions]
     may_follow: frozenset[tuple[int, int]] = frozenset()  # otherwise the first stage to fire blocks another
+    relief: tuple[Stage, ...] = ()
 
     @cached_property
     def scheme(self) -> Scheme:
-        return self.survey.blank.model_copy(
-            update={"stage": tuple(map(self._stage, range(len(self.actions))))}
-        )
+        stages = [*map(self._stage, range(len(self.actions))), *self.relief]
+        numbered = (stage.model_copy(update={"name": str(k)}) for k, stage in enumerate(stages, 1))
+        return self.survey.blank.model_copy(update={"stage": tuple(numbered)})
 
     def _stage(self, number: int) -> Stage:
         others = (j for j in range(len(self.actions)) if j != number)
         return Stage(
-            name=str(number + 1),
             armed=self.triggers[number].rule.conditions,
             when=(self.fitter.condition(self.triggers[number]),),
             pickup=PICKUP,
@@ -50,14 +54,26 @@ class Draft:
 
     def without(self, stage: int) -> "Draft":
         kept = [k for k in range(len(self.actions)) if k != stage]
-        pairs = frozenset((kept.index(a), kept.index(b)) for a, b in self.may_follow if stage not in (a, b))
-        return Draft(
-            self.survey, self.fitter, [self.triggers[k] for k in kept], [self.actions[k] for k in kept], pairs
+        return replace(
+            self,
+            triggers=[self.triggers[k] for k in kept],
+            actions=[self.actions[k] for k in kept],
+            may_follow=frozenset(
+                (kept.index(a), kept.index(b)) for a, b in self.may_follow if stage not in (a, b)
+            ),
+            relief=tuple(each for k, each in enumerate(self.relief, len(self.actions)) if k != stage),
         )
 
+    def first_stages_alone(self) -> "Draft":
+        return replace(self, may_follow=frozenset(), relief=())
+
     def first_to_fire(self, each: Surveyed) -> int | None:
+        """By what was measured with no action. A relief stage is named if it may fire."""
         times = self.fitter.times(self.triggers, each)
-        return int(times.argmin()) if np.isfinite(times).any() else None
+        if np.isfinite(times).any():
+            return int(times.argmin())
+        watched = [stage.when[0].voltage or "frequency" for stage in self.relief]
+        return next((k for k, place in enumerate(watched, len(self.actions)) if place in each.low_at), None)
 
     def closed_loops(self, surveyed: Sequence[Surveyed], run: TaskRunner) -> list[Loop]:
         """Each run has only the stages that can take part, so that it serves the next draft too."""
@@ -65,19 +81,25 @@ class Draft:
         parts = {first: self._starting_with(first) for first in set(firsts) if first is not None}
         firing = [(each, first) for each, first in zip(surveyed, firsts, strict=True) if first is not None]
         questions = [
-            question("loop", each.point, each.events, scheme=parts[first][1]) for each, first in firing
+            question("loop", each.point, each.events, scheme=parts[first][1], slow=each.is_slow)
+            for each, first in firing
         ]
         loops = {}
         for (each, first), found in zip(firing, run("Running the closed loop", questions), strict=True):
             if found and found["firings"]:
-                stages = [parts[first][0][int(row["stage"]) - 1] for row in found["firings"]]
-                loss = self.survey.loss(found["lost"], each.point)
-                loops[each] = Loop(stages, found["firings"][0]["trigger"], loss, found["slipped"])
-        return [loops.get(each, Loop([], np.inf, each.lost)) for each in surveyed]
+                loops[each] = Loop(
+                    [parts[first][0][int(row["stage"]) - 1] for row in found["firings"]],
+                    found["firings"][0]["trigger"],
+                    np.inf if found["sag"] else self.survey.loss(found["lost"], each.point),
+                    self.survey.outlook(found, each.point),
+                    found["sag"],
+                    found["slipped"],
+                )
+        return [loops.get(each, Loop([], np.inf, each.lost, each.lost, each.sag)) for each in surveyed]
 
     def _starting_with(self, first: int) -> tuple[list[int], Row]:
-        draft, numbers = self, list(range(len(self.actions)))
-        for stage in reversed(range(len(numbers))):
+        draft, numbers = self, list(range(len(self.scheme.stage)))
+        for stage in reversed(range(len(self.actions))):
             if stage != first and (first, stage) not in self.may_follow:
                 draft = draft.without(stage)
                 del numbers[stage]

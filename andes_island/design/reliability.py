@@ -6,6 +6,7 @@ from typing import NamedTuple
 from ..domain.types import Row
 from ..errors import ErrorCollector
 from ..scheme.actions import named, resolved
+from ..scheme.arming import is_armed
 from ..scheme.definition import Actions, Scheme, Stage
 from ..study.at_point import SolvedPoint
 from .designer import Design
@@ -34,10 +35,10 @@ def checks(design: Design, points: Sequence[SolvedPoint], ask: TaskRunner) -> di
     scheme, found = design.draft.scheme, list[_Check]()
     for number, stage in enumerate(scheme.stage):
         found += _misoperations(
-            stage, [point for point in points if design.draft.triggers[number].rule.arms(point)]
+            stage, [each for each in points if is_armed(stage, each.study.grid, each.names)]
         )
         if rescued := rescued_by(design, number):
-            hardest = min(rescued, key=lambda each: design.latest[each] - design.loops[each].trigger)
+            hardest = min(rescued, key=lambda each: design.latest.get(each, 0) - design.loops[each].trigger)
             found.append(_closed_loop("relays", stage, "with protection on", scheme, hardest, relays=True))
             found += _stuck_breakers(scheme, stage, hardest)
             for signal in stage.signals:
@@ -54,7 +55,7 @@ def rescued_by(design: Design, stage: int) -> list[Surveyed]:
     return [
         each
         for each, loop in design.loops.items()
-        if loop.stages == [stage] and each.is_rescued_by(loop.loss)
+        if loop.stages[-1:] == [stage] and each.is_rescued_by(loop.loss)
     ]
 
 

@@ -11,8 +11,10 @@ from ..domain.findings import listed
 from ..domain.plan import Plan
 from ..domain.types import Row
 from ..errors import ErrorCollector
-from ..report.result_data import network_of, versions
+from ..report.result_data import versions
+from ..report.study_record import network_of
 from ..scheme.actions import resolved
+from ..scheme.arming import is_armed, out_of_service
 from ..scheme.definition import Actions
 from ..study.at_point import SolvedPoint
 from ..study.file import Study
@@ -29,8 +31,13 @@ def remarks(design: Design) -> dict[str, str]:
     found = {}
     for number, stage in enumerate(design.draft.scheme.stage):
         point = _first_armed(design, number)
-        plan = Plan(tuple(_action_set(stage, point).actions(point.study.grid, 0)))
-        tripped = [f"{a.mw:.0f} MW at bus {a.buses[0]}" for a in plan.actions if a.kind == "trip_unit"]
+        plan = Plan(tuple(_action_set(stage, point).actions(grid := point.study.grid, 0)))
+        idle = set(out_of_service(grid))
+        tripped = [
+            f"{'the unit' if a.name in idle else f'{a.mw:.0f} MW'} at bus {a.buses[0]}"
+            for a in plan.actions
+            if a.kind == "trip_unit"
+        ]
         words = {
             "Opens": ["-".join(map(str, a.buses)) for a in plan.actions if a.kind == "open_line"],
             "Trips": [f"at least {stage.trip_mw:g} MW of {listed(stage.trip_from)}"]
@@ -45,7 +52,9 @@ def remarks(design: Design) -> dict[str, str]:
 
 def _first_armed(design: Design, stage: int) -> SolvedPoint:
     points = dict.fromkeys([*(each.point for each in design.listed), *design.probed])
-    return next(filter(design.draft.triggers[stage].rule.arms, points))
+    return next(
+        each for each in points if is_armed(design.draft.scheme.stage[stage], each.study.grid, each.names)
+    )
 
 
 def _action_set(actions: Actions, point: SolvedPoint) -> ActionSet:
@@ -90,12 +99,12 @@ def _limits(design: Design, cache: TaskCache) -> Iterator[str]:
 
 
 def _point(point: SolvedPoint, design: Design) -> Row:
-    loops = [(each, loop) for each, loop in design.loops.items() if each.point is point]
+    loops = [(each, loop) for each, loop in design.probe_loops.items() if each.point is point]
     return {
         "name": point.name,
         "description": point.point.description,
         "load_mw": point.study.grid.load_mw.sum(),
-        "armed": [trigger.rule.arms(point) for trigger in design.draft.triggers],
+        "armed": [is_armed(stage, point.study.grid, point.names) for stage in design.draft.scheme.stage],
         "broke": point in design.breaking,
         "unstable": len(loops),
         "rescued": sum(each.is_rescued_by(loop.loss) for each, loop in loops),
@@ -103,24 +112,26 @@ def _point(point: SolvedPoint, design: Design) -> Row:
 
 
 def _stage(design: Design, number: int, table: pd.DataFrame) -> Row:
-    stage, trigger, fitter = (
-        design.draft.scheme.stage[number],
-        design.draft.triggers[number],
-        design.draft.fitter,
-    )
+    draft, stage = design.draft, design.draft.scheme.stage[number]
     fired = table[[stage.name in names.split(", ") for names in table["stages_fired"]]]
-    rescued = reliability.rescued_by(design, number)
-    return {
+    found = {
         "name": stage.name,
         "armed": [str(condition) for condition in stage.armed],
         "trigger": str(stage.when[0]),
         "pickup": stage.pickup,
-        "follows": [str(first + 1) for first, second in sorted(design.draft.may_follow) if second == number],
-        "threshold": None if trigger.line else trigger.threshold,
+        "blocked": bool(stage.blocked_by),
+        "follows": [str(first + 1) for first, second in sorted(draft.may_follow) if second == number],
         "rescued": fired[fired["outcome"] == "rescued"].to_dict("records"),
         "failed": fired[fired["verdict"] != "stable"].to_dict("records"),
-        "stable_swings": fitter.swings(trigger, [each for each in design.listed if each.stable]),
-        "unstable_swings": fitter.swings(trigger, [each for each in design.listed if each.separated]),
+        "threshold": None,
+    }
+    if number >= len(draft.triggers):
+        return found
+    trigger, rescued = draft.triggers[number], reliability.rescued_by(design, number)
+    return found | {
+        "threshold": None if trigger.line else trigger.threshold,
+        "stable_swings": draft.fitter.swings(trigger, [each for each in design.listed if each.stable]),
+        "unstable_swings": draft.fitter.swings(trigger, [each for each in design.listed if each.separated]),
         "detection": [design.loops[each].trigger - (last_time(each.events) or 0) for each in rescued],
         "spare": [max(design.latest[each] - design.loops[each].trigger, 0) for each in rescued],
     }
@@ -129,7 +140,7 @@ def _stage(design: Design, number: int, table: pd.DataFrame) -> Row:
 def _picture(study: Study, design: Design, number: int) -> Row:
     """On the study's own grid, with the outages of the first point at which the stage is armed."""
     point, grid = _first_armed(design, number), study.grid
-    actions, there = _action_set(design.draft.actions[number], point), point.study.grid
+    actions, there = _action_set(stage := design.draft.scheme.stage[number], point), point.study.grid
     after, place = actions.applied_to(there), {str(bus): i for i, bus in enumerate(grid.buses.idx)}
     opened, tripped = {there.branches.name[i] for i in actions.open}, there.machines.bus[list(actions.trip)]
     return {
@@ -143,5 +154,5 @@ def _picture(study: Study, design: Design, number: int) -> Row:
             if name in opened
         ],
         "tripped_at": [place[name] for i in tripped if (name := str(there.buses.idx[i])) in place],
-        "measured_at": [place[bus] for bus in design.draft.fitter.watched(design.draft.triggers[number])],
+        "measured_at": [place[bus] for bus in stage.when[0].buses],
     }

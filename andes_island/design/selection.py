@@ -13,7 +13,8 @@ from ..domain.types import Array
 _LOSS_WEIGHT, _LEAST_SCORE = 2.0, 0.1
 _SPARE_WEIGHT, _ENOUGH_SPARE = 0.15, 0.2  # s
 _HARM = 3.0  # what it costs to fire in vain where the grid would have come to rest by itself
-_WORTH_A_STAGE, _WORTH_A_CONDITION = 0.3, 0.5  # the latter of arming
+_WORTH_A_STAGE = 0.3
+_WORTH_A_CONDITION, _SHARE_FOR_A_CONDITION = 0.3, 0.002  # of arming; the latter is of the faults
 _CAUTION = 0.3  # against firing first on a fault that a stage yet to be added may need
 _ROUNDS = 6
 
@@ -37,6 +38,12 @@ class CoverageTable:
     def _worth(self) -> Array:
         return np.maximum(1 - _LOSS_WEIGHT * np.minimum(self.loss, 1), _LEAST_SCORE)
 
+    @cached_property
+    def prices(self) -> Array:
+        """What a stage with each trigger must gain, so that rules are few and plain."""
+        condition = _WORTH_A_CONDITION + _SHARE_FOR_A_CONDITION * len(self.bearable)
+        return _WORTH_A_STAGE + condition * self.conditions
+
     def score(self, action_set: int | slice, times: Array, fault: int | slice = slice(None)) -> Array:
         """Of that action set on that fault, if it is fired at `times`."""
         spare = self.latest[action_set, fault] - times
@@ -53,8 +60,7 @@ class CoverageTable:
         return first, score
 
     def total(self, stages: list[Choice]) -> float:
-        prices = (_WORTH_A_STAGE + _WORTH_A_CONDITION * self.conditions[trigger] for trigger, _ in stages)
-        return float(self.outcome(stages)[1].sum() - sum(prices))
+        return float(self.outcome(stages)[1].sum() - sum(self.prices[trigger] for trigger, _ in stages))
 
 
 class _Gains:
@@ -65,8 +71,7 @@ class _Gains:
 
     def __init__(self, table: CoverageTable, caution: float = 0.0) -> None:
         self._table, self._caution, self._by_fault = table, caution, np.ascontiguousarray(table.firing.T)
-        prices = _WORTH_A_STAGE + _WORTH_A_CONDITION * table.conditions
-        self._gains = np.tile(-prices[:, None], (1, len(table.latest)))
+        self._gains = np.tile(-table.prices[:, None], (1, len(table.latest)))
         self._deadline, self._score = np.zeros((2, len(self._by_fault)))
 
     def best(self, ahead: list[Choice], behind: list[Choice], action_sets: list[int]) -> tuple[float, Choice]:

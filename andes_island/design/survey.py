@@ -11,6 +11,7 @@ import numpy as np
 from ..domain.events import Event, Toggle
 from ..domain.grid import Grid
 from ..domain.names import Names
+from ..domain.types import Row
 from ..errors import InputError
 from ..parallel import design_tasks
 from ..scheme.definition import Accuracy, Scheme
@@ -24,6 +25,7 @@ from .task_cache import TaskRunner, question
 _STABLE_VARIANTS = 2  # stable contingencies that are varied, for each unstable one
 _OUTAGE_TIME = 0.1  # s
 _SIGMAS = 3  # of a PMU's noise, that thresholds allow for
+_LEFT_TO_RELIEF = 0.15  # share of the load that it counts as, since there may be no such stage for it
 _SAME_LOSS = 0.005  # share of the load
 
 
@@ -42,7 +44,7 @@ class Disturbance:
         return {
             lines.name[lines.position[e.model, e.idx]]: e.t
             for e in self.events
-            if isinstance(e, Toggle) and (e.model, e.idx) in lines.position
+            if isinstance(e, Toggle) and not e.closes and (e.model, e.idx) in lines.position
         }
 
     def varied(self, events: Iterable[list[Event] | None]) -> list["Disturbance"]:
@@ -57,6 +59,13 @@ class Surveyed(Disturbance):
     lost: float  # as `Survey.loss` counts it
     separated: list[list[int]]  # pairs of machines that lost synchronism with each other
     phasors: Phasors
+    sag: Row | None  # see `parallel.sags`
+    low_at: list[str]
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether only a run that is followed to rest can show that an action helps."""
+        return bool(self.point.study.settings.protection) or not self.separated
 
     def is_harmed_by(self, loss: float) -> bool:
         return bool(loss > self.lost + _SAME_LOSS)
@@ -106,6 +115,8 @@ class Survey:
                 "A trigger needs measurements at two buses at least. Name more in buses, under [design]."
             )
         self.buses, self.units = [str(grid.buses.idx[i]) for i in buses], _reactances(grid, buses)
+        wanted, most = study.design.relief_stages, study.design.max_stages
+        self.relief_stages = min((most // 4 if study.points else 0) if wanted is None else wanted, most - 1)
         self.blank, self.chance = _blank_scheme(study), random.Random(study.settings.seed)
 
     def loss(self, lost: Sequence[float] | None, point: SolvedPoint) -> float:
@@ -118,6 +129,15 @@ class Survey:
         return (lost[0] + self._study.design.generation_weight * lost[1]) / max(
             point.study.grid.load_mw.sum(), 1e-9
         )
+
+    def outlook(self, found: Row, point: SolvedPoint) -> float:
+        """The `loss` of a run, for choosing stages.
+
+        One that only ends too low may be left to a relief stage.
+        """
+        if not found.get("sag"):
+            return self.loss(found["lost"], point)
+        return self.loss(found["lost"], point) + _LEFT_TO_RELIEF if self.relief_stages else np.inf
 
     def simulate(self, disturbances: Sequence[Disturbance]) -> list[Surveyed]:
         meters = self.blank.model_dump(mode="json", include={"rate", "pmu"})
@@ -132,6 +152,8 @@ class Survey:
                 self.loss(found["lost"], each.point),
                 found["parted"],
                 design_tasks.phasors_of(found, self.blank.rate),
+                found["sag"],
+                found["low_at"],
             )
             for each, found in zip(
                 disturbances, self._run("Simulating with no action", questions), strict=True
@@ -153,8 +175,11 @@ class Survey:
         return harsher + [each for each in self.simulate(shorter) if each.stable]
 
     def probe(self, points: Sequence[SolvedPoint], listed: Sequence[Surveyed]) -> list[Surveyed]:
-        """At each of `points`, variants of what is unstable at a listed point with the same outages."""
-        disturbances = []
+        """At each of `points`, what is unstable at a listed point with the same outages, drawn anew.
+
+        Each is drawn once as it is and once with another line lost, for up to the longest listed duration.
+        """
+        longest, disturbances = max(variants.duration(each.events) for each in listed), []
         for point in points:
             critical = {
                 each.name for each in listed if not each.stable and state_of(each.point) == state_of(point)
@@ -162,12 +187,11 @@ class Survey:
             there = [
                 Disturbance(point, c.name, c.events) for c in point.study.contingencies if c.name in critical
             ]
-            disturbances += [other for each in self._some(there) for other in self._harsher(each)]
-            disturbances += [
-                o
-                for each in self._some(there)
-                for o in each.varied([variants.redrawn(each.events, self.chance)])
-            ]
+            for each in self._mildest(there):
+                plain, other = (variants.redrawn(each.events, longest, self.chance) for _ in range(2))
+                disturbances += each.varied(
+                    [plain, variants.with_another_line(other, point.study.grid, self.chance)]
+                )
         return self.simulate(disturbances)
 
     def outages(self, surveyed: Sequence[Surveyed]) -> list[Surveyed]:
@@ -199,7 +223,7 @@ class Survey:
     def _harsher(self, each: Disturbance) -> list[Disturbance]:
         return each.varied([variants.harsher(each.events, each.point.study.grid, self.chance)])
 
-    def _mildest(self, unstable: list[Surveyed]) -> list[Surveyed]:
+    def _mildest(self, unstable: Sequence[Disturbance]) -> list[Disturbance]:
         """Of faults that differ only in their duration, the shortest."""
         ordered = sorted(unstable, key=lambda each: -variants.duration(each.events))
         return list({(each.point, variants.family(each.events)): each for each in ordered}.values())

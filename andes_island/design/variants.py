@@ -32,9 +32,11 @@ def family(events: Sequence[Event]) -> tuple[Event, ...]:
     return tuple(replace(e, t=0, clear=0) if isinstance(e, Fault) else replace(e, t=0) for e in events)
 
 
-def redrawn(events: Sequence[Event], chance: random.Random) -> list[Event]:
-    """With another duration, if it has a fault."""
-    return _scaled(events, chance.uniform(*_DURATIONS)) or list(events)
+def redrawn(events: Sequence[Event], longest: float, chance: random.Random) -> list[Event]:
+    """With any duration from a little under its own to a little over the `longest`, if it has a fault."""
+    if not (own := duration(events)):
+        return list(events)
+    return _scaled(events, chance.uniform(_DURATIONS[0], _DURATIONS[1] * longest / own)) or list(events)
 
 
 def shorter(events: Sequence[Event]) -> Iterator[list[Event]]:
@@ -43,9 +45,14 @@ def shorter(events: Sequence[Event]) -> Iterator[list[Event]]:
 
 
 def harsher(events: Sequence[Event], grid: Grid, chance: random.Random) -> list[Event] | None:
-    """With another duration and impedance, and one more line lost at its bus if the grid stays whole."""
     varied = _scaled(events, chance.uniform(*_DURATIONS))
-    if not (varied and (fault := clearing(varied)) and fault.clear):
+    return varied and with_another_line(varied, grid, chance)
+
+
+def with_another_line(events: Sequence[Event], grid: Grid, chance: random.Random) -> list[Event] | None:
+    """With another fault impedance, and one more line lost at the fault's bus if the grid stays whole."""
+    varied = list(events)
+    if not ((fault := clearing(varied)) and fault.clear):
         return None
     varied[varied.index(fault)] = replace(
         fault, xf=round(fault.xf * chance.uniform(*_IMPEDANCES), 7) or fault.xf

@@ -1,64 +1,61 @@
-"""Disturbances as users write them, such as ``14@0.1:0.3``, turned into events."""
+"""Disturbances as a command line or a config states them, such as ``14@0.1:0.3``, turned into events."""
 
-import math
+import re
 
 from ..errors import ErrorCollector, InputError
-from .events import Event, Fault, Toggle
+from .event_tables import check_switching, events_of
+from .events import Event, Fault
 from .grid import Grid
 from .names import Names
-from .settings import MAX_TIME, Settings
-from .timeline import EARLIEST
+from .settings import Settings
+from .types import Row
+
+LONGEST_FAULT = 5.0  # s; a longer one has probably been given in ms or cycles
+_LISTS = ("clear", "also")
 
 
 def events_in(settings: Settings, grid: Grid) -> list[Event]:
-    """The disturbance that the `fault` and `trip` settings spell out."""
+    """The disturbance that the `fault`, `trip` and `event` settings spell out."""
     names, problems = Names(grid), ErrorCollector()
     events: list[Event] = []
-    for text in settings.fault:
-        with problems.at(f"fault {text}"):
-            bus, numbers = _at_times(text, (2, 3), "BUS@ON:OFF, such as 14@0.1:0.3")
-            events.append(fault_event(grid, names, bus, *numbers))
-    for text in settings.trip:
-        with problems.at(f"trip {text}"):
-            line, (t,) = _at_times(text, (1,), "LINE@T, such as Line_8@0.3 or 4-14@0.3")
-            events += trip_events(grid, names, line, t)
+    for key, table_of in (("fault", _fault_table), ("trip", _trip_table), ("event", _event_table)):
+        for text in getattr(settings, key):
+            with problems.at(f"{key} {text}"):
+                events += events_of(table_of(text), grid, names)
     with problems.at("trip"):
-        check_tripped_once(events)
+        check_switching(events)
     problems.raise_any()
     return events
 
 
-def fault_event(
-    grid: Grid, names: Names, bus: object, at: float, clear: float, xf: float = 1e-4, rf: float = 0.0
-) -> Fault:
-    idx = grid.buses.idx[names.bus(bus)]
-    if check_time(clear) <= check_time(at):
-        raise InputError(f"The fault is cleared at {clear:g} s but starts at {at:g} s. Clear it later.")
-    if not (xf >= 0 and rf >= 0 and 1e-6 <= xf + rf < math.inf):
-        raise InputError("The fault's impedance must be at least 1e-6 pu, and not negative. Try xf = 0.0001.")
-    return Fault(at, idx, clear, xf, rf)
+def suspicious_times(events: list[Event], delay: float) -> str | None:
+    longest = max((e.clear - e.t for e in events if isinstance(e, Fault) and e.clear), default=0.0)
+    for what, seconds, most in (
+        ("A fault lasts", longest, LONGEST_FAULT),
+        ("The delay is", delay, 2 * LONGEST_FAULT),
+    ):
+        if seconds > most:
+            return f"{what} {seconds:g} s. Times are in s: for {seconds:g} ms, write {seconds / 1000:g}."
+    return None
 
 
-def trip_events(grid: Grid, names: Names, line: object, at: float) -> list[Event]:
-    lines = grid.branches
-    return [Toggle(check_time(at), lines.model[i], lines.idx[i]) for i in names.branch_to_trip(line)]
+def _fault_table(text: str) -> Row:
+    bus, numbers = _at_times(text, (2, 3), "BUS@ON:OFF, such as 14@0.1:0.3")
+    return {"fault": bus, **dict(zip(("at", "clear", "xf"), numbers, strict=False))}
 
 
-def check_time(t: float) -> float:
-    if not EARLIEST <= t <= MAX_TIME:
-        raise InputError(
-            f"The time {t:g} s is out of range. Events happen from {EARLIEST:g} to {MAX_TIME:g} s."
-        )
-    return t
+def _trip_table(text: str) -> Row:
+    line, numbers = _at_times(text, (1, 2), "LINE@T or LINE@T:RECLOSE, such as 4-14@0.3")
+    return {"trip": line, **dict(zip(("at", "reclose"), numbers, strict=False))}
 
 
-def check_tripped_once(events: list[Event]) -> None:
-    tripped = [(event.model, event.idx) for event in events if isinstance(event, Toggle)]
-    for device in tripped:
-        if tripped.count(device) > 1:
-            raise InputError(
-                f"{device[1]} is tripped twice, which would put it back in service. Trip it once."
-            )
+def _event_table(text: str) -> Row:
+    """``unit=bus 30 at=0.1``. A slash separates the items of a list."""
+    before, *parts = re.split(r"(?:^|\s)(\w+)\s*=", text.strip())
+    if before or not parts:
+        raise InputError("Write it as KEY=VALUE pairs with spaces between, such as 'unit=30 at=0.1'.")
+    table: Row = {key.casefold(): value.strip() for key, value in zip(parts[::2], parts[1::2], strict=True)}
+    return table | {key: table[key].split("/") for key in _LISTS if "/" in table.get(key, "")}
 
 
 def _at_times(text: str, counts: tuple[int, ...], form: str) -> tuple[str, list[float]]:

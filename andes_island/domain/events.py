@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from .types import Idx
@@ -19,7 +19,13 @@ _METHODS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operat
 
 
 @dataclass(frozen=True)
-class Fault:
+class _Labelled:
+    # What the user stated, where it takes several events or an assumption to simulate that.
+    label: str = field(default="", compare=False, repr=False, kw_only=True)
+
+
+@dataclass(frozen=True)
+class Fault(_Labelled):
     """A three-phase fault through ``rf + j xf`` (pu). `clear` is None if it is never cleared."""
 
     t: float
@@ -30,16 +36,17 @@ class Fault:
 
 
 @dataclass(frozen=True)
-class Toggle:
+class Toggle(_Labelled):
     """Flips a device's status, as ANDES's `Toggle` does."""
 
     t: float
     model: str
     idx: Idx
+    closes: bool = field(default=False, compare=False, repr=False)  # it is meant to put the device back
 
 
 @dataclass(frozen=True)
-class ScaleLoad:
+class ScaleLoad(_Labelled):
     t: float
     idx: Idx
     factor: float
@@ -47,7 +54,7 @@ class ScaleLoad:
 
 
 @dataclass(frozen=True)
-class Alter:
+class Alter(_Labelled):
     """Changes one number of a device, as ANDES's `Alter` does."""
 
     t: float
@@ -85,7 +92,7 @@ def to_record(event: Event) -> dict[str, Any]:
     record = {"kind": next(name for name, kind in _KINDS.items() if isinstance(event, kind)), **asdict(event)}
     if isinstance(event, ScaleLoad) and event.model == "PQ":
         del record["model"]  # as format 1 has always spelled it
-    return record
+    return {key: value for key, value in record.items() if value or key not in ("label", "closes")}
 
 
 def from_record(record: dict[str, Any]) -> Event:
@@ -96,13 +103,16 @@ def from_record(record: dict[str, Any]) -> Event:
 
 def describe(event: Event, name: str = "") -> str:
     """`name` is that of its device, if it is known."""
+    if event.label:
+        return event.label
     match event:
         case Fault():
             ending = "never cleared" if event.clear is None else f"cleared at {event.clear:g} s"
             return f"fault at bus {event.bus}, {ending}"
         case Toggle():
             model = "" if str(event.idx).startswith(event.model) else f"{event.model} "
-            return f"switch {name}" if name else f"switch {model}{event.idx}"
+            verb = "close" if event.closes else "open" if event.model == "Line" else "trip"
+            return f"{verb} {name}" if name else f"switch {model}{event.idx}"
         case ScaleLoad():
             return f"scale load {name or event.idx} by {event.factor:.4g}"
         case Alter():

@@ -23,6 +23,9 @@ class Buses:
     shunt: Array  # complex admittance, pu
     xy: Array
     angle: Array = field(default_factory=lambda: np.empty(0))  # rad; it may lie beyond half a turn
+    name: list[str] = field(default_factory=list)  # empty where a bus has none
+    zone: list[Idx | None] = field(default_factory=list)
+    owner: list[Idx | None] = field(default_factory=list)
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +124,7 @@ class Grid:
     plants: Plants
     base_mva: float
     hertz: float
+    shunts: Injections = field(default_factory=lambda: Injections([], [], [], *np.empty((3, 0), int)))
 
     @property
     def size(self) -> int:

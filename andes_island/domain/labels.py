@@ -1,9 +1,8 @@
 """How devices are named, as PSS/E identifies them. Rows move when a case is updated; these names do not.
 
-    4-14#1               a branch: its two buses and its circuit id
-    4-14-20#1 at 14      one winding of a three-winding transformer
-    bus 30#1             a unit or a load: its bus and its id
-    bus 30#1 step-up     the transformer that is part of that unit's record
+    4-14#1               a branch: its two buses and its circuit id 4-14-20#1 at 14      one winding of a
+    three-winding transformer bus 30#1             a unit, a load or a shunt: its bus and its id, which is
+    "switched" for a switched shunt bus 30#1 step-up     the transformer that is part of that unit's record
 
 The readers write them into ANDES's ``name`` column. Where a file has no ids, devices are counted from 1.
 """
@@ -14,7 +13,7 @@ from collections.abc import Hashable, Iterable, Sequence
 
 from .types import Idx
 
-STEP_UP = "step-up"
+STEP_UP, SWITCHED = "step-up", "switched"
 _BRANCH = re.compile(r"(\d+(?:-\d+){1,2})#(.+?)(?: at (\d+))?")
 _AT_BUS = re.compile(rf"bus (\d+)#(.+?)( {STEP_UP})?")
 

@@ -5,6 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from typing import NoReturn
 
 import numpy as np
 
@@ -36,7 +37,10 @@ def suggest(name: object, known: Iterable[object]) -> str:
     wanted = canonical(name)
     numbers = [key for key in spelled if key.isdecimal()]
     if wanted.isdecimal() and numbers:
-        near = [min(numbers, key=lambda key: abs(float(key) - float(wanted)))]
+        slips = {wanted[:k] + wanted[k + 1 :] for k in range(1, len(wanted)) if wanted[k] == wanted[k - 1]}
+        slips |= {wanted[:k] + wanted[k + 1] + wanted[k] + wanted[k + 2 :] for k in range(len(wanted) - 1)}
+        # The next number along is as likely as a digit that was doubled, or two that were swapped.
+        near = [min(numbers, key=lambda key: 1.5 if key in slips else abs(float(key) - float(wanted)))]
     else:
         near = difflib.get_close_matches(wanted[:80], spelled, n=1, cutoff=0.5)
     if near:
@@ -56,9 +60,12 @@ class _Index:
     def __contains__(self, name: object) -> bool:
         return canonical(name) in self._positions
 
+    def _missing(self, name: object, known: Sequence[object]) -> NoReturn:
+        raise InputError(f"The case has no {self._kind} {name}. {suggest(name, known)}".strip())
+
     def find(self, name: object) -> int:
-        if name not in self:
-            raise InputError(f"The case has no {self._kind} {name}. {suggest(name, self._idx)}".strip())
+        if canonical(name) not in self._positions:
+            self._missing(name, self._idx)
         found = self._positions[canonical(name)]
         exact = [i for i in found if str(self._idx[i]) == str(name).strip()] or found
         if len(exact) > 1:
@@ -66,6 +73,45 @@ class _Index:
                 f"Several of the case's {self._kind}s are called {name}. Rename one in the case."
             )
         return exact[0]
+
+
+class _Buses(_Index):
+    """A bus answers to its number, or else to its name, which its kV may follow: ``ALPHA 345``."""
+
+    def __init__(self, grid: Grid) -> None:
+        super().__init__("bus", grid.buses.idx)
+        self._buses = grid.buses
+
+    @cached_property
+    def _by_name(self) -> dict[str, list[int]]:
+        found: dict[str, list[int]] = defaultdict(list)
+        for position, name in enumerate(self._buses.name):
+            found[canonical(name)] += [position] * bool(name)
+        return found
+
+    def _named(self, name: object) -> list[int]:
+        text = " ".join(canonical(name).split())
+        if found := self._by_name.get(text):
+            return found
+        # A long name leaves no space before its kV, so it may end anywhere.
+        for end in range(1, len(text)):
+            if kv := re.fullmatch(r" ?(\d+\.?\d*) ?(kv)?", text[end:]):
+                named = self._by_name.get(text[:end], ())
+                if found := [i for i in named if abs(self._buses.kv[i] - float(kv[1])) < 0.051]:
+                    return found
+        return []
+
+    def __contains__(self, name: object) -> bool:
+        return super().__contains__(name) or bool(self._named(name))
+
+    def find(self, name: object) -> int:
+        if super().__contains__(name) or canonical(name).isdecimal():
+            return super().find(name)
+        found, buses = self._named(name), self._buses
+        if len(found) > 1:
+            choices = " or ".join(f"{buses.idx[i]} ({buses.kv[i]:g} kV)" for i in found[:6])
+            raise InputError(f"Several buses are called {name}: {choices}. Add its kV, or give its number.")
+        return found[0] if found else self._missing(name, [*filter(None, buses.name), *self._idx])
 
 
 def relayed_lines(grid: Grid, names: Sequence[str]) -> list[int]:
@@ -103,7 +149,7 @@ class Names:
 
     @cached_property
     def _buses(self) -> _Index:
-        return _Index("bus", self._grid.buses.idx)
+        return _Buses(self._grid)
 
     @cached_property
     def _lines(self) -> _Index:
@@ -140,6 +186,32 @@ class Names:
     def areas(self, names: Sequence[object]) -> Array:
         """A mask of their buses, or of all if none is named."""
         return np.any([np.full(self._grid.size, not names), *map(self.area, names)], axis=0)
+
+    def labelled(self, kind: str, name: object) -> Array:
+        """A mask of the buses of that ``zone`` or ``owner``."""
+        return _labelled_buses(getattr(self._grid.buses, kind), kind, name)
+
+    def shunts(self, name: object) -> list[int]:
+        """A shunt by its idx or as ``bus 4#1``, or all those at ``bus 4``. They are in service."""
+        shunts = self._grid.shunts
+        found = self._injections(name, "shunt", _Index("shunt", shunts.idx), shunts)
+        if not shunts.online[found].any():
+            raise InputError(f"Shunt {name} is out of service already. Leave it out.")
+        return [i for i in found if shunts.online[i]]
+
+    def branches_at(self, bus: object) -> list[int]:
+        """Those in service."""
+        lines, at = self._grid.branches, self.bus(bus)
+        found = np.flatnonzero(lines.online & ((lines.bus1 == at) | (lines.bus2 == at)))
+        if not lines.switchable[found].all():
+            raise InputError(f"Bus {bus} has a jumper, which ANDES cannot open. Name the lines to open.")
+        return found.tolist()
+
+    def end_named_first(self, name: object, line: int) -> int:
+        """0 for the first bus of the `line` that goes by `name`, and 1 for its second."""
+        text, second = str(name), self._grid.branches.bus2[line]
+        starts = (text[: dash.start()] for dash in re.finditer(_DASH, text) if name not in self._lines)
+        return int(any(start in self._buses and self.bus(start) == second for start in starts))
 
     def units(self, name: object) -> list[int]:
         """A machine by its idx or as ``bus 30#1``, or all those in service at ``bus 30``."""

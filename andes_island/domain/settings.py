@@ -27,6 +27,9 @@ class RelayStage(Strict):
         return in_order(value, ("hz", "delay", "fraction"))
 
 
+EVENT_SETTINGS = ("fault", "trip", "event")
+
+
 def _setting(default: Any, description: str, **limits: Any) -> Any:
     return Field(default, description=description, **limits)
 
@@ -90,13 +93,15 @@ class Settings(ConstraintSettings, Criteria):
         "auto", "how the cut is chosen; auto searches for one that holds"
     )
     model: Annotated[Literal["state-matrix", "classical", "terminal"], Word] = _setting(
-        "state-matrix", "where M^-1 K comes from"
+        "state-matrix", "the linear model that shows which machines swing together"
     )
     references: NameList = _setting((), "reference machines, one for each island")
     reference_method: Annotated[Literal["greedy", "pivoting"], Word] = _setting(
         "greedy", "how references are chosen; greedy is Algorithm 2"
     )
-    xi: float = _setting(1e-7, "weight of the squared imbalance in J, per MW^2", ge=0, le=1e6)
+    xi: float = _setting(
+        1e-7, "submodular method: weight of the imbalance against coherency, per MW^2", ge=0, le=1e6
+    )
     line_cost: float = _setting(0.0, "submodular method: what each line opened adds to J", ge=0, le=1e6)
     flow_cost: float = _setting(0.0, "submodular method: what each MW interrupted adds to J", ge=0, le=1e6)
     epsilon: float = _setting(1e-6, "least relative gain for which a swap is made", gt=0, lt=1)
@@ -112,8 +117,11 @@ class Settings(ConstraintSettings, Criteria):
     load_model: Annotated[LoadModel | None, Auto] = _setting(
         None, "impedance, current, power, or shares as p_current:0.6 q_power:0.2; auto: the case's own"
     )
-    fault: NameList = _setting((), "bus faults, each BUS@ON:OFF or BUS@ON:OFF:XF")
-    trip: NameList = _setting((), "line trips, each LINE@T")
+    fault: NameList = _setting((), "bus faults, each BUS@ON:OFF or BUS@ON:OFF:XF, in s and pu")
+    trip: NameList = _setting((), "line trips, each LINE@T or LINE@T:RECLOSE, in s")
+    event: NameList = _setting(
+        (), "any events of a study file, each as 'fault=4-14 along=0.3 at=0.1 clear=0.18/0.4'"
+    )
     case_events: Annotated[bool | None, Auto] = _setting(
         None, "keep the case's timed events; auto: unless other events are given"
     )
@@ -157,6 +165,10 @@ class Settings(ConstraintSettings, Criteria):
         return validate(
             cls, {key: value for key, value in explicit(values).items() if key != "linsolve"}
         )  # every routine has it
+
+    @property
+    def states_events(self) -> bool:
+        return any(getattr(self, key) for key in EVENT_SETTINGS)
 
     @property
     def corrects(self) -> bool:

@@ -91,6 +91,15 @@ def in_order(value: Any, names: tuple[str, ...]) -> Any:
     return dict(zip(names, parts, strict=True))
 
 
+_PLAIN_WORDS = {
+    **dict.fromkeys(("float_parsing", "float_type"), "write a number, with a decimal point and no unit"),
+    **dict.fromkeys(("int_parsing", "int_type", "int_from_float"), "write a whole number"),
+    **dict.fromkeys(("bool_parsing", "bool_type"), "write true or false"),
+    **dict.fromkeys(("dict_type", "model_type"), "write a table, as in { key = value }"),
+    **dict.fromkeys(("tuple_type", "list_type"), "write a list, as in [1, 2]"),
+    "string_type": "write one name, in quotes",
+}
+
 _M = TypeVar("_M", bound=BaseModel)
 
 
@@ -122,6 +131,11 @@ def _explain(kind: type[BaseModel], error: Mapping[str, Any]) -> str:
         return f"{place} is not a known key. {hint}".strip()
     if error["type"] == "missing":
         return f"{place} is missing."
+    if error["type"] == "less_than_equal" and error["ctx"]["le"] <= 1 < float(error["input"]) <= 100:
+        share = float(error["input"]) / 100
+        message = f"it is a share of at most {error['ctx']['le']:g}. For a percentage, write {share:g}"
+    if error["type"] in _PLAIN_WORDS:
+        message = _PLAIN_WORDS[error["type"]]
     if error["type"] == "too_short":
         least = error["ctx"]["min_length"]
         message = "should not be empty" if least == 1 else f"should name at least {least}"

@@ -24,7 +24,9 @@ from ..scheme.definition import Actions, Scheme
 from ..scheme.logic import SchemeLogic
 from ..scheme.measurements import Phasors, Recorder
 from ..scheme.meters import Meters
+from ..simulation.simulation import Samples
 from ..verification.run import Run
+from .sags import SagWatch, sag_of
 
 _RECORDED = 4.0  # s after the disturbance, within which a stable swing peaks
 _PAST_THE_SLIP = 0.6  # s
@@ -70,8 +72,16 @@ def _survey(base: BaseCase, scenario: Scenario, task: Row) -> Row:
     meters, bus = Meters(timeline.intact), Names(timeline.intact).bus
     wanted = [meters.phase(bus(name)) for name in task["buses"]]
     wanted += [meters.load_angle(bus(name), reactance) for name, reactance in task["units"]]
-    recorder, protected = Recorder(meters.buses, scheme, timeline), bool(scenario.settings.protection)
-    run = base.verifier(scenario).run([], settle=protected, watch=recorder.feed, linger=_PAST_THE_SLIP)
+    recorder = Recorder(meters.buses, scheme, timeline)
+    sags = SagWatch(scenario.grid, scenario.settings)
+
+    def watch(samples: Samples) -> None:
+        recorder.feed(samples)
+        sags.feed(samples)
+
+    # Relays take their time, and so does the frequency of a part that the disturbance cuts off.
+    slow = bool(scenario.settings.protection) or scenario.grid.island_count > timeline.intact.island_count
+    run = base.verifier(scenario).run([], settle=slow, watch=watch, linger=_PAST_THE_SLIP)
     parting = run.until_first_trip or run
     phasors, slip = recorder.phasors(), parting.verdict.slip
     until = max((last_time(timeline.disturbance) or 0) + _RECORDED, slip.t + _PAST_THE_SLIP if slip else 0)
@@ -81,6 +91,8 @@ def _survey(base: BaseCase, scenario: Scenario, task: Row) -> Row:
         "stable": run.is_harmless,
         "lost": _lost(run),
         "parted": [[int(a), int(b)] for a, b in parting.parted_pairs()],
+        "low_at": sags.found(),
+        "sag": sag_of(run),
         "columns": angles.shape[1],
         "angles": base64.b64encode(angles[phasors.t <= until].astype("<f4").tobytes()).decode(),
     }
@@ -146,26 +158,36 @@ def _lateness(base: BaseCase, scenario: Scenario, task: Row) -> list[Row]:
         hopeless = any(island[a] == island[b] >= 0 for a, b in task["parted"])
         if hopeless or not scenario.post_fault.constraints.met_by(grid, after):
             return {"held": 0, "lost": None}
-        protected = bool(scenario.settings.protection)
-        first = prover.screened(at(0), None, settle=protected)
+        first = prover.screened(at(0), _will_do if task["relief"] else _is_stable, settle=task["slow"])
         if first is None:
             return {"held": 0, "lost": None}
         good, bad = 1, len(times) + 1
         while bad - good > 1:
             middle = (good + bad) // 2
-            run = prover.screened(at(middle - 1), _FIRST_SWINGS)
+            run = prover.screened(at(middle - 1), lambda run: run.held_on_the_way, _FIRST_SWINGS)
             holds = run and {trip.name for trip in run.trips} <= {trip.name for trip in first.trips}
             good, bad = (middle, bad) if holds else (good, middle)
-        return {"held": good, "lost": _lost(first)}
+        return {"held": good, "lost": list(first.cost[:2]), "sag": sag_of(first)}
 
     return [tried(_in_service(row, scenario, names)) for row in task["sets"]]
 
 
+def _is_stable(run: Run) -> bool:
+    return bool(run.verdict)
+
+
+def _will_do(run: Run) -> bool:
+    """Where relief stages stand behind it."""
+    return bool(run.verdict or sag_of(run))
+
+
 def _loop(base: BaseCase, scenario: Scenario, task: Row) -> Row:
-    """The closed loop as a screen. Where relays trip, what is lost shows only once they are done."""
+    """The closed loop as a screen. A failure that is slow to come needs the whole proof."""
     logic = SchemeLogic(Scheme.model_validate(task["scheme"]), scenario)
-    loop = PlanVerifier(base, scenario).prove_scheme(logic, proving=bool(scenario.settings.protection))
-    return {"lost": _lost(loop.run), "firings": loop.firings, "slipped": loop.run.verdict.slip is not None}
+    loop = PlanVerifier(base, scenario).prove_scheme(logic, proving=task["slow"])
+    run, sag = loop.run, sag_of(loop.run)
+    lost = list(run.cost[:2]) if sag else _lost(run)
+    return {"lost": lost, "sag": sag, "firings": loop.firings, "slipped": run.verdict.slip is not None}
 
 
 def _proof(base: BaseCase, scenario: Scenario, task: Row) -> Row:

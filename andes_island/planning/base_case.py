@@ -1,5 +1,6 @@
 """A private System for one case, built once and shared by every question that is asked of it."""
 
+import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -10,7 +11,7 @@ from ..cases.loads import with_load_model, with_more_load
 from ..coherency.stiffness import Stiffness, from_network
 from ..domain.action_set import ActionSet
 from ..domain.assumptions import LoadModel
-from ..domain.disturbance import events_in
+from ..domain.disturbance import events_in, suspicious_times
 from ..domain.events import LOAD_FIELDS, Alter, Event, ScaleLoad, Toggle
 from ..domain.findings import Finding
 from ..domain.grid import Grid
@@ -34,6 +35,8 @@ from ..simulation.linearise import from_state_matrix
 from ..simulation.simulation import Simulation
 from ..verification import audit
 from ..verification.verifier import Verifier
+
+logger = logging.getLogger(__name__)
 
 _SHARING_THEIR_PQS_IDX = set(LOAD_FIELDS) - {"ZIP", "FLoad"}
 
@@ -92,6 +95,8 @@ class BaseCase:
         if settings.protection:
             self.relays(settings)  # so that a wrong name in it shows at once
         given = [*events, *events_in(settings, self.grid)]
+        if doubt := suspicious_times(given, settings.delay):
+            logger.warning("%s", doubt)
         keep = not given if settings.case_events is None else settings.case_events
         own = self.own_events() if keep else []
         return resolve(replace(self.timeline([*own, *given]), case_events=keep), settings)

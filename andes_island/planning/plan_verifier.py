@@ -85,16 +85,19 @@ class PlanVerifier:
         reason = f"{run.verdict.reason}; so it does in {len(runs) - 1} variation(s)"
         return replace(run, verdict=replace(run.verdict, reason=reason))
 
-    def screened(self, actions: Sequence[Action], seconds: float | None, settle: bool = False) -> Run | None:
-        """The run as planned, if every variation holds until the horizon, or for only so many `seconds`.
-
-        It is a screen, and no proof.
-        """
+    def screened(
+        self,
+        actions: Sequence[Action],
+        passes: Callable[[Run], bool],
+        seconds: float | None = None,
+        settle: bool = False,
+    ) -> Run | None:
+        """The run as planned, if that of every variation `passes`. It is a screen, and no proof."""
         runs = {}
         for variation in self.order:
             verifier, varied = self._posed(actions, variation)
-            runs[variation] = run = verifier.run(varied, horizon=seconds, settle=settle)
-            if not (run.held_on_the_way if seconds else run.verdict):
+            runs[variation] = verifier.run(varied, horizon=seconds, settle=settle)
+            if not passes(runs[variation]):
                 return None
         return runs[AS_PLANNED]
 

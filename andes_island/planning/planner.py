@@ -150,7 +150,7 @@ def run(
     if not settings.protection and (alone := search.tripping_alone()):
         trips = "; ".join(str(action) for action in alone.run.actions if action.kind == "trip_unit")
         lead = f"Tripping is enough, with no split: {trips}" if trips else "No split or trip is needed"
-        outcome.notes.append(f"{lead} ({alone.cost.load_mw:.0f} MW of load lost).")
+        outcome.notes.append(f"{lead}. That loses {alone.cost.load_mw:.0f} MW of load.")
     if search.stopped:
         cause = "ran out of time" if search.stopped == "time" else "was interrupted"
         outcome.notes.append(

@@ -76,7 +76,7 @@ def _network(axes: Axes, data: Row, actions: list[Row], shades: ScalarMappable) 
             linewidths=0.4,
             zorder=4,
         )
-    label_buses(axes, net)
+    label_buses(axes, net, [at[action["buses"][0]] for action in actions if action["kind"] != "shed_load"])
     keys = [
         Line2D([], [], ls="", marker=_MARKERS[kind], mfc="white", mec="black", label=text)
         for kind, text in _KEYS.items()

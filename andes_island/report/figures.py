@@ -1,5 +1,6 @@
 """Figures. They use no pyplot state, so they need no display."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -10,13 +11,17 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Rectangle
+from matplotlib.patheffects import withStroke
 
 from ..domain.types import Array, Row
-from .losses import run_title
 from .margins import bars
-from .network import CUT, DEAD, Network, colour
+from .network import CUT, Network, colour
+from .wording import counted
 
-_LABEL_UP_TO = 200
+_LABEL_UP_TO, _CLOSE_VIEW_FROM = 70, 300  # buses
+_LABEL_ROOM = np.array([0.2, 0.035])  # shares of the view's width and height
+_CLOSEST_VIEW, _WIDEST_CLOSE_VIEW = 0.04, 0.35  # half its width, as a share of the whole
 _LEGEND_ISLANDS = 8
 
 
@@ -32,10 +37,10 @@ def write_png(figure: Figure, target: Path | BinaryIO) -> None:
 
 
 def _title(data: Row) -> str:
-    return f"{data['case']}: {len(data['islands'])} island(s), {data['verdict'] or 'not simulated'}"
+    return f"{data['case']}: {counted(len(data['islands']), 'island')}, {data['verdict'] or 'not simulated'}"
 
 
-def _island_keys(count: int) -> list[Line2D]:
+def island_keys(count: int) -> list[Line2D]:
     return [
         Line2D([], [], color=colour(k), lw=4, label=f"island {k}")
         for k in range(1, min(count, _LEGEND_ISLANDS) + 1)
@@ -46,32 +51,72 @@ def dots(axes: Axes, xy: Array, **style: Any) -> None:
     axes.scatter(xy[:, 0], xy[:, 1], **style)
 
 
-def label_buses(axes: Axes, net: Network) -> None:
-    size = len(net.buses)
-    for bus, place in zip(net.buses, net.xy, strict=True) if size <= _LABEL_UP_TO else ():
-        axes.annotate(
-            str(bus), place, (4, 4), textcoords="offset points", size=8 if size < 60 else 5, parse_math=False
-        )
+def label_buses(axes: Axes, net: Network, involved: Sequence[int] = (), view: float = 1.0) -> None:
+    """All on a small grid. On a larger one, the faulted and `involved` buses, as far as there is room."""
+    few, taken = len(net.buses) <= _LABEL_UP_TO, list[Array]()
+    for bus in range(len(net.buses)) if few else dict.fromkeys([*net.faults, *involved]):
+        place = net.xy[bus]
+        if few or all((np.abs(place - other) > view * _LABEL_ROOM).any() for other in taken):
+            taken.append(place)
+            axes.annotate(
+                str(net.buses[bus]) if few else f"{net.buses[bus]} {net.names[bus]}",
+                place,
+                (4, 4) if few else (14, 10),
+                textcoords="offset points",
+                size=8,
+                parse_math=False,
+                zorder=6,
+                path_effects=[withStroke(linewidth=2.5, foreground="white")],
+                arrowprops=None if few else {"arrowstyle": "-", "lw": 0.5, "shrinkA": 0, "shrinkB": 0},
+            )
 
 
 def network(data: Row) -> Figure:
-    net, figure = Network(data), titled(9, 6.5, _title(data), data["assumed_machines"])
-    axes, xy, size = figure.subplots(), net.xy, len(net.buses)
-    colours, width = np.array([colour(k) for k in net.island]), float(np.clip(12 / size**0.5, 0.3, 1.5))
-    closed, keys = ~(net.cut | net.tripped), _island_keys(len(data["islands"]))
-    axes.add_collection(
-        LineCollection(
-            list(xy[net.ends[closed]]), colors=colours[net.ends[closed, 0]], linewidths=width, zorder=1
+    """Where the cut is a small part of a large grid, a second panel shows it closely."""
+    net = Network(data)
+    involved = [*net.ends[net.cut].ravel(), *net.ends[net.tripped].ravel()]
+    around = net.xy[[*net.faults, *involved]] if involved else net.xy
+    reach = max(0.65 * np.ptp(around, axis=0).max(), _CLOSEST_VIEW)
+    closely = len(net.buses) > _CLOSE_VIEW_FROM and reach < _WIDEST_CLOSE_VIEW
+    figure = titled(13 if closely else 9, 6.5, _title(data), data["assumed_machines"])
+    whole, *others = figure.subplots(1, 1 + closely, squeeze=False)[0]
+    keys = _draw_network(whole, net, len(net.buses))
+    label_buses(whole, net, [] if closely else involved)
+    for axes in others:
+        corner = (around.min(axis=0) + around.max(axis=0)) / 2 - reach
+        seen = ((net.xy >= corner) & (net.xy <= corner + 2 * reach)).all(axis=1)
+        _draw_network(axes, net, max(int(seen.sum()), _LABEL_UP_TO))
+        label_buses(axes, net, involved, 2 * reach)
+        axes.set(
+            xlim=(corner[0], corner[0] + 2 * reach),
+            ylim=(corner[1], corner[1] + 2 * reach),
+            xticks=[],
+            yticks=[],
         )
+        axes.set_axis_on()
+        whole.add_patch(Rectangle(corner, 2 * reach, 2 * reach, fill=False, zorder=6))
+    keys = [*island_keys(len(data["islands"])), *keys]
+    figure.legend(handles=keys, loc="outside lower center", ncols=min(len(keys), 7), frameon=False)
+    return figure
+
+
+def _draw_network(axes: Axes, net: Network, crowd: int) -> list[Line2D]:
+    """Its marks are sized for a view of `crowd` buses. Gives their keys."""
+    xy, colours, keys = net.xy, np.array([colour(k) for k in net.island]), []
+    width, area = float(np.clip(12 / crowd**0.5, 0.3, 1.5)), float(np.clip(2500 / crowd, 0.5, 45))
+    closed = net.ends[~(net.cut | net.tripped)]
+    axes.add_collection(
+        LineCollection(list(xy[closed]), colors=colours[closed[:, 0]], linewidths=width, zorder=1)
     )
-    for mask, label, shade, style in ((net.tripped, "lost", DEAD, ":"), (net.cut, "opened", CUT, "--")):
+    for mask, label, shade, style in ((net.tripped, "lost", "#444444", ":"), (net.cut, "opened", CUT, "--")):
         if mask.any():
-            segments = xy[net.ends[mask]]
+            segments = list(xy[net.ends[mask]])
             axes.add_collection(
-                LineCollection(list(segments), colors=shade, linewidths=1.5 * width, linestyles=style)
+                LineCollection(
+                    segments, colors=shade, linewidths=max(1.5 * width, 1.2), linestyles=style, zorder=4
+                )
             )
             keys.append(Line2D([], [], color=shade, ls=style, label=label))
-    area = float(np.clip(2500 / size, 0.5, 45))
     dots(axes, xy, s=area, c=colours, linewidths=0, zorder=2)
     at, mark = net.machine_buses, float(np.clip(1500 / max(net.cut.sum(), 1), 3, 45))
     dots(
@@ -89,54 +134,8 @@ def network(data: Row) -> Figure:
     if net.faults:
         dots(axes, xy[net.faults], s=220, marker="*", c="yellow", edgecolors="black", zorder=5)
         keys.append(Line2D([], [], ls="", marker="*", ms=12, mfc="yellow", mec="black", label="fault"))
-    label_buses(axes, net)
     axes.set_axis_off()
-    figure.legend(handles=keys, loc="outside lower center", ncols=min(len(keys), 7), frameon=False)
-    return figure
-
-
-def trajectories(data: Row) -> Figure:
-    runs, limits = data["trajectories"], data["limits"]
-    figure = titled(2 + 4.5 * len(runs), 8, _title(data), data["assumed_machines"])
-    panels = figure.subplots(3, len(runs), sharex="col", sharey="row", squeeze=False)
-    for (name, run), (frequency, angles, voltages) in zip(runs.items(), panels.T, strict=True):
-        frequency.set_title(run_title(data, name))
-        t = run["t"]
-        for k in range(len(run["frequency"])):
-            shade = colour(k + 1) if name == "plan" else "#333333"
-            curve = {key: np.array(run[key][k], float) for key in ("frequency", "spread", "v_low", "v_high")}
-            frequency.plot(t, curve["frequency"], color=shade)
-            angles.plot(t, curve["spread"], color=shade)
-            voltages.plot(t, curve["v_low"], t, curve["v_high"], color=shade, lw=1)
-            voltages.fill_between(t, curve["v_low"], curve["v_high"], color=shade, alpha=0.15, lw=0)
-        for machine in run["angles"]:
-            shade = colour(machine["island"]) if name == "plan" else "#333333"
-            angles.plot(t, np.array(machine["degrees"], float), color=shade, lw=0.6, alpha=0.5)
-        _limits(frequency, [limits["f_min"], limits["f_max"]], [limits["f_end_min"], limits["f_end_max"]])
-        _limits(angles, [limits["angle_limit"]], [])
-        _limits(voltages, [], [limits["v_min"], limits["v_max"]])
-        for axes in (frequency, angles, voltages) if name == "plan" else ():
-            axes.axvline(data["action_time"], color="black", lw=0.6)
-        voltages.set_xlabel("time (s)")
-    low, high = panels[1, 0].get_ylim()
-    panels[1, 0].set_ylim(max(low, -1.5 * limits["angle_limit"]), min(high, 1.5 * limits["angle_limit"]))
-    labels = ("frequency (Hz)", "angle moved (degrees)\nwidest pair; thin: machines", "voltage at loads (pu)")
-    for axes, label in zip(panels[:, 0], labels, strict=True):
-        axes.set_ylabel(label)
-    keys = _island_keys(len(data["islands"])) if "plan" in runs else []
-    keys += [
-        Line2D([], [], color=CUT, ls=style, label=label)
-        for style, label in (("--", "limit"), (":", "limit at the end"))
-    ]
-    figure.legend(handles=keys, loc="outside lower center", ncols=min(len(keys), 6), frameon=False)
-    return figure
-
-
-def _limits(axes: Axes, always: list[float], at_the_end: list[float]) -> None:
-    for values, style in ((always, "--"), (at_the_end, ":")):
-        for value in values:
-            axes.axhline(value, color=CUT, ls=style, lw=1)
-    axes.grid(alpha=0.2)
+    return keys
 
 
 def margins(data: Row) -> Figure:
@@ -151,15 +150,16 @@ def margins(data: Row) -> Figure:
     left, right = figure.subplots(1, 2)
     for row, bar in enumerate(found):
         full = max(max(b["fails"] or b["holds"] for b in found if b["unit"] == bar["unit"]), 1)
-        left.barh(row, bar["holds"] / full, color=colour(3), height=0.35)
+        left.barh(row, bar["holds"] / full, color=colour(2), height=0.35)
         if bar["fails"] is not None:
             left.barh(
                 row, 1.1 - bar["fails"] / full, left=bar["fails"] / full, color=CUT, alpha=0.35, height=0.35
             )
         left.text(0, row - 0.24, bar["words"], size=8)
-    left.set(xlim=(0, 1.1), ylim=(len(found) - 0.5, -0.7), xticks=[], title="What may change")
+    left.set(xlim=(0, 1.1), ylim=(len(found) - 0.5, -0.7), title="What may change")
+    left.set_xticks([0, 0.5, 1], ["0", "50", "100"])
     left.set_yticks(range(len(found)), [bar["label"] for bar in found])
-    left.set_xlabel(f"load models: {models}" * bool(models), size=8)
+    left.set_xlabel("% of the largest value tried in that unit" + f"\nload models: {models}" * bool(models))
     right.barh(
         [row["criterion"] for row in nearness],
         [100 * row["used"] for row in nearness],
@@ -181,7 +181,7 @@ def tradeoff(table: pd.DataFrame, case: str, assumed: object) -> Figure:
     )["xi"]:
         label = "xi = " + " to ".join(dict.fromkeys(f"{value:g}" for value in (xi.min(), xi.max())))
         axes.annotate(label, (x, y), (6, 6), textcoords="offset points", size=8)
-    axes.set(xlabel="imbalance, sqrt f (MW)", ylabel="non-coherency")
+    axes.set(xlabel="imbalance (MW)", ylabel="non-coherency")
     axes.margins(0.2)
     axes.grid(alpha=0.2)
     return figure

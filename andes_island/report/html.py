@@ -1,5 +1,6 @@
 """``report.html``: one file, with no outside resource. Results are read and written one at a time."""
 
+import base64
 from collections import Counter
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -9,9 +10,10 @@ import numpy as np
 
 from ..domain.types import Row
 from ..runtime.writing import replacing
-from . import losses, text
+from . import losses, text, wording
 from .margins import bars, margin_lines
 from .network import COLOURS, CUT, DEAD, Network
+from .record import record
 from .table import NO_TRIGGER, OUTCOMES, line_name, summary_row
 
 _MOST_OPENED = 8
@@ -41,6 +43,7 @@ def write_report(path: Path, title: str, results: Callable[[], Iterable[tuple[st
         lost={"mean": np.mean(lost), "most": max(lost)} if lost else None,
         opened=opened.most_common(_MOST_OPENED),
         findings=shared or [],
+        record=first and record(first),
         versions=first["versions"] if first else {},
         common={"colours": COLOURS, "cut": CUT, "dead": DEAD, **(_drawing(first) if first else {})},
         details=(_detail(name, data, shared or []) for name, data in results()),
@@ -57,10 +60,15 @@ def write_page(path: Path, template: str, **values: object) -> None:
         )
 
 
+def inline_png(content: bytes) -> str:
+    return "data:image/png;base64," + base64.b64encode(content).decode()
+
+
 def _drawing(data: Row) -> Row:
     network = Network(data)
     return {
         "buses": list(map(str, network.buses)),
+        "names": data["network"].get("names", []),
         "xy": network.xy.round(4).tolist(),
         "ends": network.ends.tolist(),
         "machines": network.machine_buses.tolist(),
@@ -74,8 +82,12 @@ def _detail(name: str, data: Row, shared: list[Row]) -> Row:
     return {
         "name": name,
         "titles": {run: losses.run_title(data, run) for run in ("no_action", "plan") if data["no_action"]},
-        **{key: data[key] for key in ("verdict", "reason", "action_time", "latest_time")},
-        "no_action": data["no_action"] and {key: data["no_action"][key] for key in ("verdict", "reason")},
+        **{key: data[key] for key in ("verdict", "action_time", "latest_time")},
+        "answer": "" if data["error"] else wording.answer(data),
+        "reason": wording.reason(data),
+        "no_action": data["no_action"] and {"reason": wording.reason(data, "no_action")},
+        "fault_spans": [[row["t"], row["clear"]] for row in data["disturbance"] if row["kind"] == "fault"],
+        "switchings": sorted({row["t"] for row in data["disturbance"] if row["kind"] != "fault"}),
         "notes": [
             *filter(None, [losses.would_trip(data)]),
             *data["notes"],
@@ -88,11 +100,11 @@ def _detail(name: str, data: Row, shared: list[Row]) -> Row:
             "lines": list(margin_lines(data))[len(bars(data["margins"])) :],
         },
         "losses": list(losses.loss_lines(data)),
-        "cascade": text.sequence(data | data["no_action"])
+        "cascade": wording.sequence(data | data["no_action"])
         if losses.has_cascade(data) and "plan" in data["trajectories"]
         else [],
         "firings": data["firings"] or [],
-        "steps": text.sequence(data),
+        "steps": wording.sequence(data),
         "islands": text.island_table(data),
         "candidates": [
             [c["origin"], c["load_lost_mw"], c["verdict"], c["reason"]] for c in data["candidates"]

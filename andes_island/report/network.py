@@ -10,8 +10,8 @@ from scipy.sparse import csgraph
 from ..domain.types import Array, Row
 
 # Okabe and Ito's palette, which readers with colour blindness can tell apart. Dead buses are grey.
-COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#8C6D31", "#5E3C99", "#B5B500")
-DEAD, CUT = "#999999", "#D55E00"
+COLOURS = ("#0072B2", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#8C6D31", "#5E3C99", "#B5B500")
+DEAD, CUT = "#999999", "#C1121F"
 
 _PIVOTS = 30
 _RELAX_UP_TO = 300
@@ -25,6 +25,7 @@ class Network:
     def __init__(self, data: Row) -> None:
         self._stored = stored = data["network"]
         self.buses, self.branches = stored.get("buses", []), stored.get("branches", [])
+        self.names = stored.get("names") or [""] * len(self.buses)
         self.ends = np.array(stored.get("ends", []), int).reshape(-1, 2)
         self.machine_buses = np.array(stored.get("machine_buses", []), int)
         number = {bus: k for k, island in enumerate(data["islands"], 1) for bus in island["buses"]}

@@ -19,6 +19,7 @@ from ..simulation.export import Script, needed_models
 from ..verification.run import Run
 from ..verification.verdict import LOGIC_VERSION, Verdict
 from .result_file import FORMAT, complete
+from .study_record import equipment_of, inputs_of, network_of
 
 _POINTS = 120
 _MACHINES_DRAWN = 12
@@ -37,12 +38,13 @@ def result_data(outcome: Outcome) -> Row:
     verdict, no_action, run = outcome.verdict, outcome.no_action, outcome.run
     plan = Plan(tuple(sorted([*timeline.fallout, *outcome.actions], key=lambda action: action.t)))
     opened = [a for a in outcome.actions if a.kind == "open_line" and a.cause != "protection"]
+    disturbance = [*timeline.disturbance, *timeline.later]
     load = float(timeline.intact.load_mw.sum())
     data = {
         "format": FORMAT,
         "case": outcome.base.case.name,
         "method": outcome.origin,
-        "disturbance": [_event(event, timeline.intact) for event in (*timeline.disturbance, *timeline.later)],
+        "disturbance": [_event(event, timeline.intact) for event in disturbance],
         "action_time": outcome.firings[0]["t"] if outcome.firings else scenario.action_time,
         "latest_time": outcome.latest,
         "margins": outcome.margins and asdict(outcome.margins),
@@ -53,7 +55,7 @@ def result_data(outcome: Outcome) -> Row:
         "needs_models": needed_models(outcome.base.case),
         "actions": plan.actions,
         "open_lines": [_line(action) for action in opened],
-        "islands": _islands(grid, run),
+        "islands": _islands(grid, run, last_time(e for e in disturbance if isinstance(e, Fault)) or 0),
         "dead_buses": [grid.buses.idx[i] for i in np.flatnonzero(grid.islands < 0)],
         **_partition(outcome, frozenset(grid.branches.position[a.model, a.idx] for a in opened)),
         "candidates": [_candidate(attempt) for attempt in outcome.attempts],
@@ -71,6 +73,10 @@ def result_data(outcome: Outcome) -> Row:
             **{name: getattr(settings, name) for name in ("angle_limit", "v_min", "v_max")},
         },
         "network": network_of(timeline.intact),
+        "inputs": inputs_of(outcome.base.case, timeline.intact),
+        "equipment": equipment_of(
+            [*disturbance, *as_events(plan.actions)], outcome.base.case, timeline.intact
+        ),
         "settings": settings.model_dump(mode="json"),
         "versions": versions(),
     }
@@ -208,7 +214,7 @@ def _partition(outcome: Outcome, cut: frozenset[int]) -> dict[str, Any]:
     }
 
 
-def _islands(grid: Grid, run: Run | None) -> list[Row]:
+def _islands(grid: Grid, run: Run | None, cleared: float) -> list[Row]:
     machines, plants = grid.machines, grid.plants
     totals = {
         "load_mw": grid.per_island(grid.loads, grid.loads.power.real),
@@ -223,10 +229,18 @@ def _islands(grid: Grid, run: Run | None) -> list[Row]:
             "machines": [machines.idx[i] for i in grid.members(k)],
             "units": [machines.name[i] for i in grid.members(k)],
             **{name: float(values[k]) for name, values in totals.items()},
-            **(run.measures[k] if run else {}),
+            **(run.measures[k] | _voltage_range(run, k, cleared) if run else {}),
         }
         for k in range(grid.island_count)
     ]
+
+
+def _voltage_range(run: Run, island: int, cleared: float) -> Row:
+    """At its loads, once the fault is cleared."""
+    traces = run.traces
+    low, high = (curve[traces.t > cleared, island] for curve in (traces.v_low, traces.v_high))
+    known = np.isfinite(low)
+    return {"v_min": min(low[known].tolist(), default=None), "v_max": max(high[known].tolist(), default=None)}
 
 
 def _candidate(attempt: Attempt) -> Row:
@@ -279,17 +293,3 @@ def _trajectory(run: Run) -> Row:
 
 def _numbers(values: Array, digits: int) -> list[float | None]:
     return [value if np.isfinite(value) else None for value in values.round(digits).tolist()]
-
-
-def network_of(grid: Grid) -> Row:
-    lines, closed = grid.branches, np.flatnonzero(grid.branches.online)
-    has_places = len(np.unique(grid.buses.xy, axis=0)) > 0.9 * grid.size > 1
-    return {
-        "buses": grid.buses.idx,
-        "xy": grid.buses.xy.tolist() if has_places and np.isfinite(grid.buses.xy).all() else None,
-        "machine_buses": np.unique(grid.machines.bus[grid.machines.online]).tolist(),
-        "branches": [
-            lines.idx[i] if lines.switchable[i] else f"{lines.model[i]} {lines.idx[i]}" for i in closed
-        ],
-        "ends": np.c_[lines.bus1, lines.bus2][closed].tolist(),
-    }

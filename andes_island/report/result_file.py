@@ -58,6 +58,8 @@ class _Stored(BaseModel):
     limits: dict[str, float] = {}
     trajectories: dict[str, Row] = {}
     network: Row = {}
+    inputs: Row = {}
+    equipment: dict[str, Row] = {}
     settings: Row = {}
     versions: dict[str, str] = {}
 

@@ -11,14 +11,15 @@ from ..runtime.forks import share_out
 from ..runtime.writing import replacing, writable_folder, write_text
 from ..simulation.export import Script, islanded_json
 from . import result_file
-from .html import write_report
 from .losses import has_cascade
+from .run_page import write_run_report
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 PLOTS = ("network", "trajectories", "margins", "cascade")
 _FILES = ("islanded.json", *(f"{kind}.png" for kind in PLOTS), "report.html")
+_DERIVED = ("channels.csv", "channels.cfg", "channels.dat", "comparison.csv", "comparison.png")
 
 
 def write_folder(
@@ -26,18 +27,17 @@ def write_folder(
 ) -> Path:
     path = writable_folder(folder)
     # Without result.json the folder holds no result, so it goes first and comes back last.
-    for name in ("result.json", *_FILES) if script else ():
+    for name in ("result.json", *_FILES, *_DERIVED) if script else ():
         (path / name).unlink(missing_ok=True)
     tasks: list[Callable[[], object]] = [
         partial(_draw, path, kind, data) for kind in plots_of(data) if figures
     ]
     if script:
         tasks.append(lambda: write_text(path / "islanded.json", islanded_json(script)))
-    if figures and data["trajectories"]:
-        tasks.append(
-            partial(write_report, path / "report.html", data["case"], lambda: [(data["case"], data)])
-        )
     share_out(tasks, processes)
+    if figures and data["trajectories"]:
+        pictures = {kind: (path / f"{kind}.png").read_bytes() for kind in plots_of(data)}
+        write_run_report(path / "report.html", data, pictures)
     write_text(path / "result.json", result_file.dumps(data))
     return path
 
@@ -47,9 +47,10 @@ def plots_of(data: Row) -> list[str]:
 
 
 def plot(kind: str, data: Row) -> "Figure":
-    from . import cascade_figure, figures  # Matplotlib is slow to import
+    from . import cascade_figure, curves_figure, figures  # Matplotlib is slow to import
 
-    return cascade_figure.cascade(data) if kind == "cascade" else getattr(figures, kind)(data)
+    drawn = {"cascade": cascade_figure.cascade, "trajectories": curves_figure.trajectories}
+    return (drawn.get(kind) or getattr(figures, kind))(data)
 
 
 def _draw(folder: Path, kind: str, data: Row) -> None:

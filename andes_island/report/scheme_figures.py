@@ -9,9 +9,10 @@ from matplotlib.ticker import MaxNLocator
 from ..domain.types import Row
 from .figures import dots
 from .network import CUT, Network, colour
+from .wording import counted
 
 _SHOWN = 1.6  # thresholds; a slipping angle grows without bound
-_MEASURED, _MOST_LABELS = "#009E73", 12
+_MEASURED, _MOST_LABELS = "#E69F00", 12
 
 
 def coverage(shares: list[float]) -> Figure:
@@ -76,7 +77,9 @@ def cuts(stages: list[Row], stored: Row) -> Figure:
             axes.annotate(
                 str(net.buses[bus]), xy[bus], (6, 5), textcoords="offset points", size=8, parse_math=False
             )
-        axes.set_title(f"stage {stage['name']}: {len(stage['islands'])} island(s)", size=10, parse_math=False)
+        axes.set_title(
+            f"stage {stage['name']}: {counted(len(stage['islands']), 'island')}", size=10, parse_math=False
+        )
         axes.set_axis_off()
     keys = [
         Line2D([], [], ls="", marker="x", color=CUT, label="line opened"),

@@ -1,12 +1,12 @@
 """The ``report.html`` of a designed scheme: one file, with its pictures inside."""
 
-import base64
 import io
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..domain.types import Row
-from .html import write_page
+from .html import inline_png, write_page
+from .record import record
 from .table import (
     NEEDING_NO_ACTION,
     NO_TRIGGER,
@@ -43,6 +43,7 @@ def write_scheme_report(path: Path, review: Row, result: Row | None) -> None:
         false_trips=table[table["outcome"] == "false trip"].to_dict("records"),
         not_followed=int((table["outcome"] == NO_TRIGGER).sum()),
         findings=result["findings"] if result else [],
+        record=result and record(result),
         pictures=pictures,
     )
 
@@ -51,4 +52,4 @@ def _inline(figure: "Figure") -> str:
     from .figures import write_png
 
     write_png(figure, buffer := io.BytesIO())
-    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+    return inline_png(buffer.getvalue())

@@ -115,10 +115,17 @@ def scheme_caveats(table: pd.DataFrame) -> Iterator[str]:
         )
 
 
-def write_csv(path: Path, table: pd.DataFrame) -> None:
-    """The byte-order mark tells spreadsheets that it is UTF-8."""
+def as_csv(table: pd.DataFrame) -> str:
+    return table.map(_inert).to_csv(index=False, lineterminator="\n")
+
+
+def write_csv(path: Path, table: pd.DataFrame | str) -> None:
+    """`table` may be CSV already. The byte-order mark tells spreadsheets that it is UTF-8."""
     with replacing(path) as scratch:
-        table.map(_inert).to_csv(scratch, index=False, encoding="utf-8-sig", lineterminator="\r\n")
+        if isinstance(table, str):
+            scratch.write_text(table, encoding="utf-8-sig", newline="\r\n")
+        else:
+            table.map(_inert).to_csv(scratch, index=False, encoding="utf-8-sig", lineterminator="\r\n")
 
 
 def _inert(value: Any) -> Any:

@@ -2,62 +2,60 @@
 
 import textwrap
 from collections.abc import Iterable, Iterator
-from itertools import groupby
 
 import pandas as pd
 
-from ..domain.events import describe, from_record
 from ..domain.findings import listed
 from ..domain.plan import Action
 from ..domain.types import Row
-from . import losses
+from . import losses, wording
 from .margins import margin_lines
 from .table import OUTCOMES, RARE_OUTCOMES, scheme_caveats, scheme_scores, share_rescued_by_time
 
 _WIDTH = 100
 _MOST_ROWS, _MOST_CASCADE_ROWS = 16, 40
-ISLAND_COLUMNS = {
-    "load_mw": ("load MW", ".0f"),
-    "generation_mw": ("gen MW", ".0f"),
-    "imbalance_mw": ("surplus MW", "+.0f"),
-    "inertia_mws": ("inertia MWs", ".0f"),
-    "f_min": ("f min", ".2f"),
-    "f_max": ("f max", ".2f"),
-    "f_end": ("f end", ".2f"),
-    "angle_spread": ("angle", ".0f"),
-    "v_min_end": ("V min", ".3f"),
-    "v_max_end": ("V max", ".3f"),
+_ISLAND_ROWS = {
+    "load_mw": ("load (MW)", ".0f"),
+    "generation_mw": ("generation (MW)", ".0f"),
+    "imbalance_mw": ("surplus (MW)", "+.0f"),
+    "inertia_mws": ("stored energy (MW s)", ".0f"),
+    "f_min": ("lowest frequency (Hz)", ".2f"),
+    "f_max": ("highest frequency (Hz)", ".2f"),
+    "f_end": ("final frequency (Hz)", ".2f"),
+    "angle_spread": ("widest swing (degrees)", ".0f"),
+    "v_min": ("lowest voltage after the fault (pu)", ".3f"),
+    "v_max": ("highest voltage after the fault (pu)", ".3f"),
+    "v_min_end": ("lowest final voltage (pu)", ".3f"),
+    "v_max_end": ("highest final voltage (pu)", ".3f"),
 }
-
-
-def sequence(data: Row) -> list[tuple[float, str]]:
-    """The disturbance and the actions, in order of time. Loads that are lost together share a line."""
-    steps = [
-        (row["t"], f"disturbance: {describe(from_record(row), row.get('name', ''))}")
-        for row in data["disturbance"]
-    ]
-    for (t, kind, cause, relay), rows in groupby(
-        data["actions"], lambda row: (row["t"], row["kind"], row["cause"], row.get("relay"))
-    ):
-        actions = [Action(**row) for row in rows]
-        if kind == "shed_load" and cause in ("protection", "stranded") and len(actions) > 2:
-            why = f"{relay} relays" if relay else losses.CAUSES[cause]
-            steps.append((t, f"shed {sum(a.mw for a in actions):.1f} MW of {len(actions)} loads ({why})"))
-        else:
-            steps += [(t, str(action)) for action in actions]
-    return sorted(steps, key=lambda step: step[0])
+_MOST_ISLANDS = 7
 
 
 def island_table(data: Row) -> list[dict[str, str]]:
+    """Voltages are those at loads."""
     return [
         {"island": str(k), "buses": str(len(island["buses"])), "units": str(len(island["machines"]))}
         | {
             title: "-" if island[key] is None else format(island[key], spec)
-            for key, (title, spec) in ISLAND_COLUMNS.items()
+            for key, (title, spec) in _ISLAND_ROWS.items()
             if key in island
         }
         for k, island in enumerate(data["islands"], 1)
     ]
+
+
+def tradeoff_table(table: pd.DataFrame) -> str:
+    headings = {
+        "xi": "xi (per MW^2)",
+        "imbalance_mw": "imbalance (MW)",
+        "noncoherency": "non-coherency",
+        "J": "objective J",
+        "lines_opened": "lines opened",
+        "flow_disrupted_mw": "flow interrupted (MW)",
+        "machine_data": "machine data",
+    }
+    shown = table[[key for key in headings if key in table]].rename(columns=headings)
+    return shown.to_string(index=False, float_format="{:.4g}".format)
 
 
 def findings(rows: Iterable[Row]) -> Iterator[str]:
@@ -137,19 +135,40 @@ def scheme_summary(table: pd.DataFrame) -> str:
 
 
 def _wrap(text: str, lead: str = "") -> str:
-    return textwrap.fill(text, _WIDTH, initial_indent=lead, subsequent_indent=" " * len(lead))
+    return textwrap.fill(
+        text, _WIDTH, break_on_hyphens=False, initial_indent=lead, subsequent_indent=" " * len(lead)
+    )
 
 
 def _summary(data: Row) -> Iterator[str]:
     if data["error"]:
         yield _wrap(data["reason"], f"{data['case']}: ")
         return
-    metrics, steps = data["metrics"], sequence(data)
-    counts = f"{len(data['islands'])} island(s), {len(data['open_lines'])} line(s) opened"
     yield from (f"{label + ':':21}{words}" for label, words in losses.loss_lines(data))
-    yield f"{data['case']}: {counts} ({data['method']})"
-    yield _wrap(
-        f"{data['verdict'].upper()}: {data['reason']}" if data["verdict"] else "not simulated", "Verdict:   "
+    yield textwrap.fill(f"{data['case']}: {wording.answer(data)}", _WIDTH)
+    yield ""
+    yield from (_wrap(words, f"{label + ':' if label else '':11}") for label, words in _labelled_lines(data))
+    yield ""
+    steps, most = wording.sequence(data), _MOST_CASCADE_ROWS if losses.has_cascade(data) else _MOST_ROWS
+    yield from (f"  {t:7.3f} s  {text}" for t, text in steps[:most])
+    if len(steps) > most:
+        yield f"  and {len(steps) - most} more steps, in result.json"
+    if islands := island_table(data):
+        yield "\n" + pd.DataFrame(islands[:_MOST_ISLANDS]).T.to_string(header=False)
+    if len(islands) > _MOST_ISLANDS:
+        yield f"and {len(islands) - _MOST_ISLANDS} more islands, in result.json"
+    yield ""
+    yield from _how_it_was_found(data)
+    if data["findings"]:
+        yield "\nThis rests on:"
+        yield from findings(data["findings"])
+
+
+def _labelled_lines(data: Row) -> Iterator[tuple[str, str]]:
+    metrics = data["metrics"]
+    yield (
+        "Verdict",
+        f"{data['verdict'].upper()}: {wording.reason(data)}" if data["verdict"] else "not simulated",
     )
     if alone := data["no_action"]:
         need = {True: "action is needed", False: "no split was needed", None: "need unknown"}[
@@ -157,51 +176,42 @@ def _summary(data: Row) -> Iterator[str]:
         ]
         if losses.has_cascade(data):
             first = next(Action(**row) for row in alone["actions"] if row["cause"] == "protection")
-            yield _wrap(f"relays trip from {first.t:.2f} s on, so {need}. First they {first}", "No action: ")
-            yield from (_wrap(words, " " * 11) for words in losses.cause_lines(data))
+            yield "No action", f"relays trip from {first.t:.2f} s on, so {need}. First they {first}"
+            yield from (("", words) for words in losses.cause_lines(data))
         else:
-            cause = f": {alone['reason']}" if data["split_needed"] else ""
-            yield _wrap(f"{alone['verdict']}, so {need}{cause}", "No action: ")
-    yield (
-        f"Lost:      {metrics['load_lost_mw']:.1f} MW of load ({metrics['load_lost_share']:.2%}), "
-        f"{metrics['generation_lost_mw']:.1f} MW of generation"
-    )
+            cause = f": {wording.reason(data, 'no_action')}" if data["split_needed"] else ""
+            yield "No action", f"{alone['verdict']}, so {need}{cause}"
+    load = f"{metrics['load_lost_mw']:.1f} MW of load ({metrics['load_lost_share']:.2%})"
+    yield "Lost", f"{load}, {metrics['generation_lost_mw']:.1f} MW of generation"
     if warning := losses.would_trip(data):
-        yield f"Relays:    {warning}"
+        yield "Relays", warning
     if data["latest_time"] is not None:
-        yield f"Latest:    the plan still holds if it starts at {data['latest_time']:.3f} s"
+        yield "Latest", f"the plan still holds if it starts at {data['latest_time']:.3f} s"
     for k, (label, words) in enumerate(margin_lines(data)):
-        yield _wrap(f"{label}: {words}", "Margins:   " if not k else " " * 11)
+        yield "" if k else "Margins", f"{label}: {words}"
     for firing in data["firings"] or ():
-        yield (
-            f"Fired:     stage {firing['stage']} at {firing['trigger']:.3f} s, acting at {firing['t']:.3f} s"
-        )
+        yield "Fired", f"stage {firing['stage']} at {firing['trigger']:.3f} s, acting at {firing['t']:.3f} s"
     if data["needs_models"]:
+        yield "Replay", f"islanded.json needs 'import andes_island' for {listed(data['needs_models'])}"
+    yield from (("Note", note) for note in data["notes"])
+
+
+def _how_it_was_found(data: Row) -> Iterator[str]:
+    """The paper's scores are for those who asked for one of its methods, or for no simulation."""
+    metrics, tried = data["metrics"], data["candidates"]
+    yield f"Source of the plan: {data['method']}."
+    if len(tried) > 1:
+        holding = sum(row["verdict"] == "stable" for row in tried)
+        yield f"Simulated {len(tried)} plans, of which {holding} held; result.json lists them."
+    if "J" in metrics and (not data["verdict"] or data["settings"].get("method") != "auto"):
         yield _wrap(
-            f"islanded.json needs 'import andes_island' for {listed(data['needs_models'])}", "Replay:    "
-        )
-    yield from (_wrap(note, "Note:      ") for note in data["notes"])
-    yield ""
-    most = _MOST_CASCADE_ROWS if losses.has_cascade(data) else _MOST_ROWS
-    yield from (f"  {t:7.3f} s  {text}" for t, text in steps[:most])
-    if len(steps) > most:
-        yield f"  and {len(steps) - most} more steps, in result.json"
-    if data["islands"]:
-        yield "\n" + pd.DataFrame(island_table(data)).to_string(index=False, max_rows=_MOST_ROWS)
-    if "J" in metrics:
-        yield f"\nReference machines at buses {listed(data['references'], _MOST_ROWS)}"
-        yield (
-            f"J {metrics['J']:.4g}, sqrt f {metrics['imbalance_mw']:.1f} MW, "
-            f"sqrt F {metrics['bounded_imbalance_mw']:.1f} MW, "
-            f"non-coherency {metrics['noncoherency']:.4g}, "
-            f"{len(data['open_lines'])} line(s), flow disrupted {metrics['flow_disrupted_mw']:.0f} MW"
+            f"The reference machines are at buses {listed(data['references'], _MOST_ROWS)}. The cut "
+            "interrupts "
+            f"{metrics['flow_disrupted_mw']:.0f} MW, and scores J {metrics['J']:.4g}, from an imbalance of "
+            f"{metrics['imbalance_mw']:.1f} MW ({metrics['bounded_imbalance_mw']:.1f} MW within the "
+            "units' limits) and a "
+            f"non-coherency of {metrics['noncoherency']:.4g}."
         )
     if proof := data["certificate"]:
         figures = f"objective {proof['objective']:.6g}, bound {proof['bound']:.6g}, gap {proof['gap']:.2%}"
         yield f"Exact solver ({proof['status']}): {figures}"
-    if len(data["candidates"]) > 1:
-        holding = sum(row["verdict"] == "stable" for row in data["candidates"])
-        yield f"Simulated {len(data['candidates'])} plans, of which {holding} held; result.json lists them."
-    if data["findings"]:
-        yield "\nThis rests on:"
-        yield from findings(data["findings"])

@@ -1,8 +1,10 @@
 """Reading users' files safely, and writing ours without ever leaving half of one."""
 
+import hashlib
 import json
 import logging
 import os
+import re
 import tomllib
 import zipfile
 from pathlib import Path
@@ -13,6 +15,19 @@ from .encodings import decode
 
 MAX_FILE_BYTES = 500 * 2**20
 MAX_UNPACKED_BYTES = 2 * 2**30
+
+_USUAL_CURE = "Text needs quotes, and numbers a decimal point."
+_TOML_CURES = (  # what the faulty line or the error shows, and the cure for it
+    (r"^\s*```", "Remove the Markdown fence, which is the lines with three backticks."),
+    ("[\u00a0\u2007\u200b\u202f]", "That line has a no-break or zero-width space. Type it again."),
+    ("[\u2018\u2019\u201c\u201d]", "That line has typographic quotes. Use plain ones."),
+    (r'"[^"]*\\', "Write a Windows path in single quotes, or with forward slashes."),
+    (
+        "overwrite|twice|redefine",
+        "That key or table is there twice. Keep one, or write [[table]] for a list.",
+    ),
+    ("end of document", "A bracket or a quote is never closed."),
+)
 
 logger = logging.getLogger(__name__)
 
@@ -74,6 +89,13 @@ def read_text(path: Path) -> str:
     return text
 
 
+def file_record(path: Path) -> dict[str, str]:
+    """What a report says of an input."""
+    with path.open("rb") as file:
+        digest = hashlib.file_digest(file, "sha256").hexdigest()
+    return {"name": path.name, "path": str(path.absolute()), "sha256": digest}
+
+
 def read_json(path: Path) -> Any:
     try:
         return json.loads(read_text(path))
@@ -86,9 +108,11 @@ def read_json(path: Path) -> Any:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path)
     try:
-        return tomllib.loads(read_text(path))
+        return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(
-            f"{path} is not valid TOML: {error}. Text needs quotes, and numbers a decimal point."
-        ) from None
+        place = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1] if place else ""
+        cure = next((cure for sign, cure in _TOML_CURES if re.search(sign, f"{line}\n{error}")), _USUAL_CURE)
+        raise InputError(f"{path} is not valid TOML: {error}. {cure}") from None

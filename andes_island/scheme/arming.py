@@ -7,7 +7,7 @@ import numpy as np
 from ..domain.findings import listed
 from ..domain.grid import Grid, terminal_power
 from ..domain.names import Names, canonical
-from .definition import Arming, Envelope, ProvenState, Range
+from .definition import Arming, Envelope, ProvenState, Range, Stage
 
 _LOAD_TOLERANCE = 0.005  # share of the load
 _OUTPUT_TOLERANCE, _LEAST_TOLERANCE = 0.05, 5.0  # share of a unit's most, and MW
@@ -17,8 +17,7 @@ def measured_line(name: str, grid: Grid, names: Names) -> tuple[int, int]:
     """The branch, and which of its ends is named first. Of a pair of buses, it is the circuit in service."""
     found = names.switchable_lines(name)
     line = names.one_of([i for i in found if grid.branches.online[i]] or found, name)
-    second = canonical(grid.buses.idx[grid.branches.bus2[line]])
-    return line, int(canonical(name).startswith(f"{second}-"))
+    return line, names.end_named_first(name, line)
 
 
 def megawatts(condition: Arming, grid: Grid, names: Names) -> float:
@@ -38,6 +37,10 @@ def holds(condition: Arming, grid: Grid, names: Names) -> bool:
         closed = grid.branches.online[measured_line(condition.line, grid, names)[0]]
         return bool(closed) == (condition.state == "closed")
     return bool(condition.admits(megawatts(condition, grid, names)))
+
+
+def is_armed(stage: Stage, grid: Grid, names: Names) -> bool:
+    return all(holds(condition, grid, names) for condition in stage.armed)
 
 
 def out_of_service(grid: Grid) -> list[str]:

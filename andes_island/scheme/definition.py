@@ -92,12 +92,15 @@ class Condition(_Comparison):
         return self
 
     @property
+    def buses(self) -> list[str]:
+        return [bus for bus in (*(self.angle or ()), self.load_angle, self.frequency, self.voltage) if bus]
+
+    @property
     def signals(self) -> list[str]:
         """The measurements without which it cannot hold."""
         if self.line or self.flow:
             return [f"the state of {self.line}" if self.line else f"the flow on {self.flow}"]
-        buses = self.angle or (self.load_angle or self.frequency or self.voltage,)
-        return [f"the PMU at bus {bus}" for bus in buses]
+        return [f"the PMU at bus {bus}" for bus in self.buses]
 
     @property
     def unit(self) -> str:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from ..domain.events import Event, Fault, ScaleLoad, Toggle
+from ..domain.events import Alter, Event, Fault
 from ..domain.grid import Grid
 from ..domain.names import Names
 from ..errors import InputError
@@ -11,7 +11,7 @@ from .file import Study
 from .points import Point
 from .tasks import shared_input
 
-_KINDS = ("branches", "machines", "plants", "loads")
+_KINDS = ("branches", "machines", "plants", "loads", "shunts")
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +63,9 @@ class _Counterparts:
         """The same event there, or None if its device is out of service."""
         if isinstance(event, Fault):
             return replace(event, bus=self._there.buses.idx[self._names.bus(event.bus)])
-        assert isinstance(event, Toggle | ScaleLoad)
         device = event.model, event.idx
+        if isinstance(event, Alter) and event.model != "Line":
+            return self._set_point(event)
         kind = next(kind for kind in _KINDS if device in getattr(self._here, kind).position)
         here, there = getattr(self._here, kind), getattr(self._there, kind)
         name = here.name[here.position[device]]
@@ -75,3 +76,14 @@ class _Counterparts:
         else:
             raise InputError(f"Its case lacks {name}. Give a power flow of the same grid.")
         return replace(event, model=there.model[found], idx=there.idx[found]) if there.online[found] else None
+
+    def _set_point(self, event: Alter) -> Alter | None:
+        here, there = self._here.machines, self._there.machines
+        unit = next(
+            i
+            for i, each in enumerate(here.governor)
+            if each and (each.model, each.idx) == (event.model, event.idx)
+        )
+        found = self._names.any_units(here.name[unit])[0][0]
+        governor = there.governor[found] if there.online[found] else None
+        return replace(event, model=governor.model, idx=governor.idx) if governor else None

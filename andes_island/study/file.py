@@ -1,7 +1,5 @@
 """Reads a study file and checks all of it before any simulation starts."""
 
-import hashlib
-import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -9,14 +7,15 @@ from pathlib import Path
 from typing import Any
 
 from ..cases.case import Case
-from ..domain.disturbance import check_tripped_once
+from ..cases.coordinates import with_coordinates
+from ..domain.event_tables import check_switching, events_of
 from ..domain.events import Event
 from ..domain.findings import Finding
 from ..domain.grid import Grid
 from ..domain.names import Names, suggest
 from ..domain.plan import Plan
 from ..domain.protection import GENERIC, is_file
-from ..domain.settings import Settings
+from ..domain.settings import EVENT_SETTINGS, Settings
 from ..domain.validation import plain_keys, validate, validate_partially
 from ..errors import ErrorCollector, InputError
 from ..planning import user_plans
@@ -25,34 +24,16 @@ from ..report import result_file
 from ..runtime.reading import read_toml
 from ..scheme.definition import Pmu, Scheme
 from ..simulation.assembly.case_files import load, locate
+from .con.faulting import contingencies_of
+from .con.file import read_outages
+from .contingency import Contingency, folder_name
 from .drawn_points import drawn_points
 from .lists import Placed, read_list
 from .points import Point, read_points
 from .sweeps import expand
-from .tables import MAX_CONTINGENCIES, Design, Entry, Header, Sweep, events_of
+from .tables import MAX_CONTINGENCIES, Design, Entry, Faults, Header, Sweep
 
 _SECTIONS = ("settings", "criteria", "constraints")  # tables that only group settings
-_RESERVED = re.compile(
-    r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?|summary\.csv|(report|contingencies)\.html|scheme\.toml"
-)
-
-
-def folder_name(name: str) -> str:
-    """The name itself if it is safe on every system; otherwise its safe letters and a hash of it."""
-    safe = re.sub(r"[^\w .+()#-]", "_", name).strip(" .-")
-    if safe == name and len(safe.encode()) <= 120 and not _RESERVED.fullmatch(safe):
-        return safe
-    return f"{safe.replace('.', '_')[:40]}~{hashlib.sha256(name.encode()).hexdigest()[:10]}"
-
-
-@dataclass(frozen=True)
-class Contingency:
-    name: str
-    events: list[Event]
-
-    @property
-    def folder(self) -> str:
-        return folder_name(self.name)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +56,11 @@ class Study:
 def read_study(source: Path | Mapping[str, Any]) -> Study:
     """Paths in a file are relative to it; in a mapping, to the working directory."""
     content, folder = (read_toml(source), source.parent) if isinstance(source, Path) else (source, Path())
+    if "stage" in plain_keys(content) and "case" not in plain_keys(content):
+        raise InputError(
+            'This is a scheme file, and no study. Name it in a study file, as in scheme = "scheme.toml", '
+            "or try it on one fault with verify --scheme."
+        )
     problems = ErrorCollector()
     header, settings = _top_level(plain_keys(content), folder, problems)
     base = None
@@ -82,6 +68,7 @@ def read_study(source: Path | Mapping[str, Any]) -> Study:
         if header:
             addfile = locate(header.addfile, folder) if header.addfile else None
             case = load(locate(header.case, folder), addfile)
+            case = with_coordinates(case, folder / header.coordinates) if header.coordinates else case
             loaded = BaseCase(case, settings.assume_machines, False, settings.load_model)
             loaded.require_machines()
             loaded.simulation(settings.solver)  # models that do not initialise would fail every worker
@@ -180,10 +167,10 @@ def _top_level(
     for key in content:
         if key not in known:
             problems.add(f"{key} is not a known key. {suggest(key, known)}")
-        if key in ("fault", "trip"):
+        if key in EVENT_SETTINGS:
             problems.add(f"{key} belongs in the events of a [[contingency]].")
     values = {
-        key: content[key] for key in content if key in Settings.model_fields and key not in ("fault", "trip")
+        key: content[key] for key in content if key in Settings.model_fields and key not in EVENT_SETTINGS
     }
     settings = validate_partially(Settings, values, problems) or Settings()
     header = validate_partially(
@@ -204,20 +191,33 @@ def _contingencies(
             place = f"contingency {number} ({name}), event"
             listed.append((name, [(f"{place} {n}", event) for n, event in enumerate(entry.events, 1)]))
     with problems.at("contingencies"):
-        listed += read_list(folder / header.contingencies, problems).items() if header.contingencies else ()
+        if header.contingencies and header.contingencies.lower().endswith(".con"):
+            yield from _from_con_file(header, folder, grid, names)
+        elif header.faults or header.subsystems:
+            raise InputError("faults and subsystems belong to a .con file. Name one, or leave them out.")
+        elif header.contingencies:
+            listed += read_list(folder / header.contingencies, problems, grid).items()
     for name, tables in listed:
         events: list[Event] = []
         for place, table in tables:
             with problems.at(place):
                 events += events_of(table, grid, names)
         with problems.at(f"contingency {name}"):
-            check_tripped_once(events)
+            check_switching(events)
         yield Contingency(name, events)
     swept: dict[str, list[Event]] = {}
     for number, table in enumerate(header.sweep, 1):
         with problems.at(f"sweep {number}"):
-            for name, events in expand(validate(Sweep, table), grid, names):
-                check_tripped_once(events)
-                if swept.get(name) != events:  # sweeps may overlap
-                    swept[name] = events
-                    yield Contingency(name, events)
+            for each in expand(validate(Sweep, table), grid, names):
+                check_switching(each.events)
+                if swept.get(each.name) != each.events:  # sweeps may overlap
+                    swept[each.name] = each.events
+                    yield each
+
+
+def _from_con_file(header: Header, folder: Path, grid: Grid, names: Names) -> Iterator[Contingency]:
+    path, faults = folder / str(header.contingencies), validate(Faults, header.faults or {})
+    beside = [file for suffix in (".sub", ".SUB") if (file := path.with_suffix(suffix)).is_file()]
+    subsystems = folder / header.subsystems if header.subsystems else next(iter(beside), None)
+    for outage in read_outages(path, subsystems, grid, names):
+        yield from contingencies_of(outage, faults, grid, names)

@@ -15,7 +15,7 @@ from ..report import result_file
 from ..runtime.reading import check_spellable
 from ..runtime.writing import write_text
 from ..verification.verdict import LOGIC_VERSION
-from .file import Contingency
+from .contingency import Contingency
 from .tasks import task
 
 _STALE = ".stale"
@@ -26,7 +26,7 @@ class Folder:
         self.path = path
         self.outdated = 0  # results whose verdict an older logic gave
         content = json.loads(shared_input)
-        del content["case"]["name"], content["timeout"]
+        del content["case"]["name"], content["case"]["files"], content["timeout"]
         # Where a file lies, or is called, does not change the question; the sentences that name it do not
         # either.
         content["case"]["findings"] = [finding["undermines"] for finding in content["case"]["findings"]]

@@ -12,7 +12,7 @@ from ..domain.grid import Grid
 from ..domain.names import Names
 from ..domain.types import Array
 from ..errors import InputError
-from .spreadsheets import Cells, is_total, number_in, readings_of
+from ..runtime.spreadsheets import Cells, is_total, number_in, readings_of
 
 _TOTAL = re.compile(r"(total|system)?[ _]?(load|demand|mw|factor)?")
 _AREA = re.compile(r"area[ _]?(.+)|(\d+)")

@@ -1,26 +1,66 @@
 """Contingency lists as people save them from a spreadsheet."""
 
+import logging
 import re
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
-from ..domain.names import suggest
+from ..domain.grid import Grid
+from ..domain.names import Names, canonical, suggest
+from ..domain.types import Row
 from ..errors import ErrorCollector, InputError
-from .spreadsheets import Cells, is_total, number_in, readings_of
+from ..runtime.spreadsheets import Cells, is_total, number_in, readings_of
+from . import excel_damage
 from .tables import MAX_CONTINGENCIES
 
-_NUMBERS = ("at", "clear", "xf", "rf", "scale", "mw")
-_DEVICES = ("fault", "trip", "unit", "load")
-_COLUMNS = ("name", *_DEVICES, "circuit", *_NUMBERS)
+logger = logging.getLogger(__name__)
+
+_TIMES = ("at", "clear", "duration", "reclose", "backup")
+_NUMBERS = ("xf", "rf", "x2", "x0", "scale", "mw", "along")
+_DEVICES = ("fault", "trip", "unit", "load", "shunt", "stuck", "close")
+_COLUMNS = ("name", *_DEVICES, "from", "to", "circuit", "bus", "type", *_TIMES, *_NUMBERS)
 _REMARKS = ("comment", "comments", "note", "notes", "remark", "remarks", "description")
+_SPELLINGS = {
+    **dict.fromkeys(("contingency", "contingency name", "label"), "name"),
+    **dict.fromkeys(("fault bus", "faulted bus"), "fault"),
+    **dict.fromkeys(("from bus", "frombus"), "from"),
+    **dict.fromkeys(("to bus", "tobus"), "to"),
+    **dict.fromkeys(("ckt", "ckt id", "circuit id"), "circuit"),
+    **dict.fromkeys(("cycles", "clearing", "fault duration"), "duration"),
+    "fault type": "type",
+}
 _TITLE_ROWS = 20
+_START = 0.1  # s, of an event whose row does not say
 
-Placed = tuple[str, dict[str, Any]]
+Placed = tuple[str, Row]
 
 
-def read_list(path: Path, problems: ErrorCollector) -> dict[str, list[Placed]]:
+def read_list(path: Path, problems: ErrorCollector, grid: Grid) -> dict[str, list[Placed]]:
     """Each contingency's event tables, with their places. Rows of one name make one contingency."""
+    rows, start = _with_header(path)
+    header, units = zip(*map(_heading, rows[start]), strict=True)
+    _check_header(path, header)
+    filled: dict[str, Row] = {}
+    for number, cells in enumerate(rows[start + 1 :], start + 2):
+        with problems.at(place := f"{path.name}, row {number}"):
+            if texts := _texts(header, cells):
+                filled[place] = texts
+    found: dict[str, list[Placed]] = {}
+    spelling: dict[str, str] = {}
+    name, names = "", Names(grid)
+    for place, texts in _without_totals(filled).items():
+        with problems.at(place):
+            if not (name := texts.pop("name", name)):
+                raise InputError("It has no name. Give each contingency's first row one.")
+            row = _values(texts, dict(zip(header, units, strict=True)), names, grid.hertz)
+            if "at" not in header and "clear" not in header:
+                row["at"] = _START
+            events = found.setdefault(spelling.setdefault(name.casefold(), name), [])
+            events += [(place, table) for table in _tables(row, texts)]
+    return found
+
+
+def _with_header(path: Path) -> tuple[list[Cells], int]:
     headed = [(rows, start) for rows in readings_of(path) if (start := _header_row(rows)) is not None]
     if not headed:
         raise InputError(
@@ -28,8 +68,30 @@ def read_list(path: Path, problems: ErrorCollector) -> dict[str, list[Placed]]:
         )
     if len(headed) > 1 and path.suffix.lower() == ".xlsx":
         raise InputError(f"{len(headed)} sheets of {path.name} hold a contingency list. Keep one.")
-    rows, start = headed[0]
-    header = [_heading(cell) for cell in rows[start]]
+    if len(headed[0][0]) > 10 * MAX_CONTINGENCIES:
+        raise InputError(
+            f"{path.name} has over {10 * MAX_CONTINGENCIES:,} rows, which is the limit. Split it."
+        )
+    return headed[0]
+
+
+def _heading(cell: str) -> tuple[str, str]:
+    """The column that it names, and the unit of a time."""
+    text = " ".join(cell.casefold().replace("_", " ").split())
+    found = re.fullmatch(rf"(.*?)\s*(?:[(\[](?:({excel_damage.UNITS})|pu|mw)[)\]])?", text)
+    assert found
+    return _SPELLINGS.get(found[1], found[1]), found[2] or ("cycles" if found[1] == "cycles" else "s")
+
+
+def _header_row(rows: Iterable[Cells]) -> int | None:
+    for number, cells in zip(range(_TITLE_ROWS), rows, strict=False):
+        headings = {_heading(cell)[0] for cell in cells}
+        if len(headings & set(_COLUMNS)) >= 2 and headings & {*_DEVICES, "from"}:
+            return number
+    return None
+
+
+def _check_header(path: Path, header: tuple[str, ...]) -> None:
     for heading in filter(None, header):
         if heading not in (*_COLUMNS, *_REMARKS):
             raise InputError(f"{path.name} has the unknown column {heading!r}. {suggest(heading, _COLUMNS)}")
@@ -37,40 +99,9 @@ def read_list(path: Path, problems: ErrorCollector) -> dict[str, list[Placed]]:
             raise InputError(
                 f"{path.name} has the column {heading!r} twice. Use a row for each event instead."
             )
-    if len(rows) > 10 * MAX_CONTINGENCIES:
-        raise InputError(
-            f"{path.name} has over {10 * MAX_CONTINGENCIES:,} rows, which is the limit. Split it."
-        )
-
-    found: dict[str, list[Placed]] = {}
-    spelling: dict[str, str] = {}
-    name = ""
-    for number, cells in enumerate(rows[start + 1 :], start + 2):
-        place = f"{path.name}, row {number}"
-        with problems.at(place):
-            if (row := _row(header, cells)) and not _is_total(row):
-                name = row.pop("name", name)
-                if not name:
-                    raise InputError("It has no name. Give each contingency's first row one.")
-                events = found.setdefault(spelling.setdefault(name.casefold(), name), [])
-                events += [(place, table) for table in _tables(row)]
-    return found
 
 
-def _heading(cell: str) -> str:
-    """Without letter case, and without a unit that is ours anyway."""
-    return re.sub(r"\s*[(\[](s|pu|mw)[)\]]$", "", cell.strip().casefold())
-
-
-def _header_row(rows: Iterable[Cells]) -> int | None:
-    for number, cells in zip(range(_TITLE_ROWS), rows, strict=False):
-        headings = set(map(_heading, cells))
-        if len(headings & set(_COLUMNS)) >= 2 and headings & set(_DEVICES):
-            return number
-    return None
-
-
-def _row(header: Cells, cells: Cells) -> dict[str, Any]:
+def _texts(header: tuple[str, ...], cells: Cells) -> Row:
     pairs = [
         (header[i] if i < len(header) else "", cell.replace("\xa0", " ").strip())
         for i, cell in enumerate(cells)
@@ -80,21 +111,50 @@ def _row(header: Cells, cells: Cells) -> dict[str, Any]:
         raise InputError(
             "It has a value under no heading. With decimal commas, separate columns by semicolons."
         )
-    return {
-        key: number_in(key, text) if key in _NUMBERS else text for key, text in pairs if key not in _REMARKS
-    }
+    return {key: text for key, text in pairs if key not in _REMARKS}
 
 
-def _is_total(row: dict[str, Any]) -> bool:
-    """A spreadsheet's closing row of sums is no contingency."""
-    texts = [value for value in row.values() if isinstance(value, str)]
-    named = bool(texts) and is_total(texts[0])
-    return named and (len(texts) == 1 or not {"at", "clear"} & row.keys())
+def _without_totals(rows: dict[str, Row]) -> dict[str, Row]:
+    """A row of sums is called so and is the last or names no device, or else it adds up the rows above it."""
+    kept: dict[str, Row] = {}
+    for place, row in rows.items():
+        last, first = place == next(reversed(rows)), next(iter(row))
+        names_a_device = row.keys() - {first} & {*_DEVICES, "from"}
+        called_so = is_total(row[first]) and (last or not names_a_device)
+        if called_so or (last and "name" not in row and excel_damage.is_sum_of(row, list(kept.values()))):
+            logger.warning("%s is taken to be a row of totals, and is left out.", place)
+        else:
+            kept[place] = row
+    return kept
 
 
-def _tables(row: dict[str, Any]) -> list[dict[str, Any]]:
-    """A row with both a fault and a trip means that the line opens to clear the fault."""
-    if "fault" in row and "trip" in row and "clear" in row:
-        trip: dict[str, Any] = {key: row.pop(key) for key in ("trip", "circuit") if key in row}
-        return [row, {**trip, "at": row["clear"]}]
+def _values(texts: Row, units: dict[str, str], names: Names, hertz: float) -> Row:
+    row = dict(texts)
+    for key, text in texts.items():
+        if key in _TIMES:
+            row[key] = excel_damage.seconds_in(key, text, units[key], hertz)
+        elif key in _NUMBERS:
+            row[key] = number_in(key, text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+        elif key in ("trip", "close", "stuck") or (key == "fault" and "along" in texts):
+            row[key] = excel_damage.line_name(text, names)
+    if "from" in row or "to" in row:
+        if "trip" in row or not row.keys() >= {"from", "to"}:
+            raise InputError("A line has both a from bus and a to bus, or else a name under trip.")
+        row["trip"] = f"{canonical(row.pop('from'))}-{canonical(row.pop('to'))}"
+    return row
+
+
+def _tables(row: Row, texts: Row) -> list[Row]:
+    """A row with a fault and another device means that this opens to clear the fault."""
+    excel_damage.check_duration(row, texts)
+    if "duration" in row:
+        if "clear" in row or "at" not in row:
+            raise InputError("A fault has at, and either clear or its duration.")
+        cleared = round(row["at"] + row.pop("duration"), 9)
+        row["clear" if row.keys() & {"fault", "stuck"} else "at"] = cleared
+    if "fault" in row and "clear" in row and row.keys() & {"trip", "unit", "shunt"}:
+        opening: Row = {
+            key: row.pop(key) for key in ("trip", "circuit", "reclose", "unit", "shunt") if key in row
+        }
+        return [row, {**opening, "at": row["clear"]}]
     return [row]

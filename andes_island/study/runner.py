@@ -19,7 +19,8 @@ from ..report.points_page import write_points_report
 from ..report.table import summary_row, write_csv
 from ..runtime.writing import writable_folder
 from .at_point import at_point
-from .file import Study, folder_name, read_study
+from .contingency import folder_name
+from .file import Study, read_study
 from .folder import Folder
 from .points import Point
 from .tasks import shared_input, task
@@ -121,7 +122,7 @@ def complete_at(point: Point, there: Study, folder: Folder, workers: Workers) ->
 def complete(study: Study, folder: Folder, workers: Workers, page: str) -> pd.DataFrame:
     """Run what the locked `folder` lacks, and write the summary and the `page`."""
     contingencies = study.contingencies
-    done = [folder.is_done(contingency) for contingency in contingencies]
+    done = [not contingency.error and folder.is_done(contingency) for contingency in contingencies]
     if folder.outdated:
         logger.warning(
             "%d result(s) were judged by an older verdict logic, which could be wrong: they run again.",
@@ -129,6 +130,10 @@ def complete(study: Study, folder: Folder, workers: Workers, page: str) -> pd.Da
         )
     if stale := folder.set_aside({c.folder for c, kept in zip(contingencies, done, strict=True) if kept}):
         logger.warning("Moved %d stale or failed result(s) to %s.", stale, folder.path / ".stale")
+    for number, contingency in enumerate(contingencies):
+        if contingency.error:
+            folder.write(contingency, failure("input", contingency.error))
+            done[number] = True
     missing = done.count(False)
     logger.info("%d contingencies: %d done already, %d to run.", len(done), len(done) - missing, missing)
     shared = shared_input(study)
@@ -136,6 +141,7 @@ def complete(study: Study, folder: Folder, workers: Workers, page: str) -> pd.Da
     with closing(workers.answers(study.timeout, tasks, len(done), missing)) as answers:
         for number, answer in answers:
             answer["result"] |= {"case": study.case.name, "settings": study.settings.model_dump(mode="json")}
+            answer["result"]["notes"] += contingencies[number].notes
             folder.write(contingencies[number], answer)
 
     def results() -> Iterator[tuple[str, Row]]:

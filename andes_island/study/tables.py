@@ -4,12 +4,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag
 
-from ..domain.disturbance import check_time, fault_event, trip_events
-from ..domain.events import Event, ScaleLoad, Toggle
-from ..domain.grid import Grid
-from ..domain.names import Names
-from ..domain.validation import Name, NameList, Strict, Word, as_list, switch_or_table, validate
-from ..errors import InputError
+from ..domain.faults import FaultType
+from ..domain.validation import Name, NameList, Strict, Word, as_list, switch_or_table
 from ..scheme.definition import Pmu
 
 MAX_CONTINGENCIES = 100_000
@@ -25,6 +21,9 @@ class Header(Strict):
     cascade: bool = False
     timeout: float = Field(900.0, gt=0, le=1e6)
     contingencies: str | None = None
+    subsystems: str | None = None
+    faults: Any = None
+    coordinates: str | None = None
     plan: str | None = None
     cut: NameList = ()
     scheme: str | None = None
@@ -44,6 +43,7 @@ class Design(Strict):
     buses: NameList = ()  # where measurements exist; by default those with machines
     hold_out: float = Field(default=0.2, ge=0, le=0.5)  # share of the contingencies that it does not see
     rate: float = Field(default=60.0, ge=1, le=1000)
+    relief_stages: int | None = Field(default=None, ge=0)  # of max_stages; by default a quarter, with points
     generation_weight: float = Field(default=0.02, ge=0, le=100)  # MW of load that a lost MW counts as
 
 
@@ -69,83 +69,24 @@ class Entry(Strict):
     events: list[Any]
 
 
-class Sweep(Strict):
-    kind: Annotated[Literal["n-1", "n-2", "line-faults", "units"], Word]
-    lines: NameList = ()
-    pairs: tuple[Annotated[NameList, Field(min_length=2, max_length=2)], ...] = ()
-    area: NameList = ()
-    min_kv: float = Field(0.0, ge=0)
-    max_kv: float = Field(1e6, gt=0)
-    transformers: bool = True
+class Faults(Strict):
+    """The fault that starts each outage of a sweep or a .con file. Without `clearing` there is none."""
+
     at: float = 0.1
     clearing: Annotated[tuple[Annotated[float, Field(gt=0)], ...], BeforeValidator(as_list)] = ()
     ends: Annotated[Literal["both", "from", "to"], Word] = "both"
     xf: float = 1e-4
+    type: Annotated[FaultType, Word] = "3ph"
 
 
-class _Fault(Strict):
-    fault: Name
-    at: float
-    clear: float
-    xf: float = 1e-4
-    rf: float = 0.0
-
-
-class _LineTrip(Strict):
-    trip: Name
-    circuit: Name | None = None
-    at: float
-
-
-class _UnitTrip(Strict):
-    unit: Name
-    at: float
-
-
-class _LoadStep(Strict):
-    load: Name
-    at: float
-    scale: float | None = Field(None, ge=0)
-    mw: float | None = None
-
-
-def events_of(table: Any, grid: Grid, names: Names) -> list[Event]:
-    """What one event table of a study file means."""
-    kinds = [key for key in ("fault", "trip", "unit", "load") if isinstance(table, dict) and key in table]
-    if len(kinds) != 1:
-        raise InputError(
-            "An event has exactly one of the keys fault, trip, unit and load, as in { trip = 7, at = 0.1 }."
-        )
-    if "fault" in kinds:
-        fault = validate(_Fault, table)
-        return [fault_event(grid, names, fault.fault, fault.at, fault.clear, fault.xf, fault.rf)]
-    if "trip" in kinds:
-        pair = "-".join(map(str, table["trip"])) if isinstance(table["trip"], list) else table["trip"]
-        trip = validate(_LineTrip, {**table, "trip": pair})
-        return trip_events(grid, names, f"{trip.trip}#{trip.circuit}" if trip.circuit else trip.trip, trip.at)
-    if "unit" in kinds:
-        unit = validate(_UnitTrip, table)
-        trips: list[Event] = [
-            Toggle(check_time(unit.at), devices.model[i], devices.idx[i])
-            for devices, found in zip((grid.machines, grid.plants), names.any_units(unit.unit), strict=True)
-            for i in found
-            if devices.online[i]
-        ]
-        if not trips:
-            raise InputError(f"Unit {unit.unit} is out of service already. Leave it out.")
-        return trips
-    step = validate(_LoadStep, table)
-    found = names.loads(step.load)
-    present = float(grid.load_mw[found].sum())
-    if (step.scale is None) == (step.mw is None):
-        raise InputError("A load step has either scale (a factor) or mw (a change).")
-    if not grid.loads.divisible[found].all():
-        raise InputError(
-            f"Load {step.load} is or holds a motor or a battery, which cannot be stepped. Choose another."
-        )
-    if step.mw is not None and (not present or step.mw < -present):
-        raise InputError(
-            f"Load {step.load} is {present:g} MW, so it cannot step by {step.mw:g} MW. Use scale."
-        )
-    factor = 1 + (step.mw or 0) / present if step.scale is None else step.scale
-    return [ScaleLoad(check_time(step.at), grid.loads.idx[i], factor, grid.loads.model[i]) for i in found]
+class Sweep(Faults):
+    kind: Annotated[Literal["n-1", "n-2", "line-faults", "units", "p1", "p2", "p4", "p6", "p7"], Word]
+    lines: NameList = ()
+    pairs: tuple[Annotated[NameList, Field(min_length=2, max_length=2)], ...] = ()
+    area: NameList = ()
+    zone: NameList = ()
+    min_kv: float = Field(0.0, ge=0)
+    max_kv: float = Field(1e6, gt=0)
+    transformers: bool = True
+    backup: float = Field(0.25, gt=0)  # P4: s from the start of the fault until it is cleared
+    pause: float = Field(10.0, gt=0)  # P6: s between the two outages

@@ -4,7 +4,8 @@ import json
 from dataclasses import asdict
 
 from ..domain.events import to_record
-from .file import Contingency, Study
+from .contingency import Contingency
+from .file import Study
 
 
 def shared_input(study: Study) -> str:

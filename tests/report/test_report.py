@@ -1,4 +1,5 @@
 import csv
+import hashlib
 import os
 import shutil
 from pathlib import Path
@@ -7,7 +8,7 @@ import pytest
 from selenium import webdriver
 from selenium.webdriver.support.select import Select
 
-from andes_island import run_study
+from andes_island import Result, run_study
 
 from ..conftest import DATA
 
@@ -84,3 +85,17 @@ def test_the_page_sorts_filters_and_draws(folder, browser):
     browser.find_element("css selector", "#table tbody tr:not([hidden])").click()
     assert browser.find_element("css selector", "#detail h2").text == NAMES[0]
     assert not [entry for entry in browser.get_log("browser") if entry["level"] == "SEVERE"]
+
+
+def test_a_single_run_reads_as_a_record_of_its_study(cli):
+    Path("places.csv").write_text(
+        "Bus;Latitude;Longitude\n" + "".join(f"{k};5{k},5;1{k % 2}\n" for k in range(1, 6))
+    )
+    fault = "--fault", "3@0.1:0.15", "--coordinates", "places.csv"
+    _, out, _ = cli("run", DATA / "six.raw", DATA / "six.dyr", *fault, "-o", "out")
+    data, page = Result.load("out").to_dict(), Path("out/report.html").read_text()
+    assert "No action is needed" in out.splitlines()[0] and f"bus 3 [{data['network']['names'][2]}, " in out
+    assert hashlib.sha256((DATA / "six.dyr").read_bytes()).hexdigest() in page and "<script" not in page
+    assert page.index("No action is needed") < page.index("Switching sequence") < page.index("f_end_min")
+    assert data["network"]["xy"][0] == [11, 51.5] and data["network"]["xy"][5] == data["network"]["xy"][4]
+    assert all(island["v_min"] <= island["v_min_end"] for island in data["islands"] if island["v_min"])

@@ -1,5 +1,6 @@
 """Study files and contingency lists, without simulating."""
 
+from functools import cache
 from pathlib import Path
 
 import openpyxl
@@ -11,7 +12,8 @@ from andes_island import InputError
 from andes_island.domain.events import Fault, ScaleLoad, Toggle
 from andes_island.domain.names import canonical
 from andes_island.errors import ErrorCollector
-from andes_island.study.file import Contingency, read_study
+from andes_island.study.contingency import Contingency
+from andes_island.study.file import read_study
 from andes_island.study.lists import read_list
 
 from ..conftest import DATA
@@ -24,9 +26,14 @@ def events(**content):
     return {c.name: c.events for c in read_study({**SIX, **content}).contingencies}
 
 
+@cache
+def six_buses():
+    return read_study({**SIX, "sweep": {"kind": "units"}}).grid
+
+
 def tables(path):
     problems = ErrorCollector()
-    found = read_list(Path(path), problems)
+    found = read_list(Path(path), problems, six_buses())
     problems.raise_any()
     plain = lambda value: canonical(value) if isinstance(value, str) else value  # noqa: E731
     return {
@@ -63,6 +70,11 @@ def test_each_kind_of_event():
         ({"kind": "line-faults", "clearing": [0.1, 0.2]}, 24),
         ({"kind": "line-faults", "clearing": 0.1, "ends": "from"}, 6),
         ({"kind": "units"}, 2),
+        ({"kind": "P1", "clearing": 0.1, "lines": ["3-4"]}, 4),
+        ({"kind": "P2", "clearing": 0.1, "lines": ["3-4"]}, 4),
+        ({"kind": "P4", "clearing": 0.1}, 12),
+        ({"kind": "P6", "clearing": 0.1, "lines": ["3-4", "2-3"], "ends": "from"}, 6),
+        ({"kind": "P7", "clearing": [0.1, 0.2]}, 4),
     ],
 )
 def test_sweeps(sweep, count):
@@ -140,6 +152,10 @@ def test_an_xlsx_list_equals_the_csv():
         (CLEAN.replace("0.", "0,"), "row 2: .*decimal commas"),
         ("name;load;at;mw\na;PQ_1;0,1;1,500\n", "thousands separator"),
         (CLEAN.replace("clear", "claer"), "Did you mean clear"),
+        ("name,fault,at,clear\na,3,0.1,250\n", "milliseconds or cycles"),
+        ("name,fault,at,clear\na,3,0.1,6\n", "milliseconds or cycles"),
+        ("name,trip,at\na,46085,0.1\n", "into the date 46085"),
+        ("name,trip,at\na,14-Apr,0.1\n", "No line of the case fits"),
         ("just,some\nwords,here\n", "no header row"),
     ],
 )
@@ -182,4 +198,42 @@ def test_no_name_leads_outside_the_folder(name):
 
 def test_a_totals_row_is_no_contingency():
     Path("list.csv").write_text("name,load,at,mw\na,PQ_1,0.1,5\nb,PQ_2,0.1,7\nTotal,,,12\n")
-    assert list(read_list(Path("list.csv"), ErrorCollector())) == ["a", "b"]
+    assert list(read_list(Path("list.csv"), ErrorCollector(), six_buses())) == ["a", "b"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "name,fault,trip,at,clear\na,3,3-Feb,0.1,0.2\n",
+        "name,fault,trip,at,clear\na,3,Feb-03,0.1,0.2\n",
+        "name,fault,trip,at,clear\na,3,2/3/2026,0.1,0.2\n",
+        "name,fault,trip,at,clear\na,3,2026-02-03 00:00:00,0.1,0.2\n",
+        "name,fault,trip,at (ms),clear (ms)\na,3,2-3,100,200\n",
+        "name,fault,trip,at,clear\na,3,2-3,100 ms,12 cycles\n",
+        "Name,From Bus,To Bus,Ckt,Fault Bus,Cycles\na,2,3,1,3,6\n",
+        "name,fault,trip,at,clear\na,3,2-3,0.1,0.2\nTotal,3,,0.1,0.2\n",
+    ],
+)
+def test_what_a_spreadsheet_does_to_a_list_is_undone(text):
+    Path("list.csv").write_text(text)
+    assert events(contingencies="list.csv") == {"a": [Fault(0.1, 3, 0.2), Toggle(0.2, "Line", "Line_1")]}
+
+
+def test_a_row_of_sums_with_no_name_is_no_event():
+    Path("list.csv").write_text("name,fault,at,clear\na,2,0.1,0.2\nb,3,0.1,0.3\n,5,0.2,0.5\n")
+    assert events(contingencies="list.csv") == {"a": [Fault(0.1, 2, 0.2)], "b": [Fault(0.1, 3, 0.3)]}
+
+
+@pytest.mark.parametrize(
+    ("text", "cure"),
+    [
+        ('case = "C:\\Users\\grid.raw"', "Windows path"),
+        ('case\u00a0= "grid.raw"', "no-break"),
+        ('```toml\ncase = "grid.raw"\n```', "Markdown fence"),
+        ("format = 1\n[[stage]]\nopen = 1", "This is a scheme file"),
+    ],
+)
+def test_each_mistake_in_a_file_has_its_own_cure(text, cure):
+    Path("study.toml").write_text(text, encoding="utf-8")
+    with pytest.raises(InputError, match=cure):
+        read_study(Path("study.toml"))

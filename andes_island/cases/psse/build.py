@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ...domain.findings import Finding, listed
-from ...domain.labels import STEP_UP, branch_label, bus_label
+from ...domain.labels import STEP_UP, SWITCHED, branch_label, bus_label
 from ...errors import CaseError
 from ..case import Case
 from ..network import Network, Source
@@ -62,6 +62,8 @@ def _add_buses(network: Network, raw: Raw) -> None:
             raise raw.error(bus, f"field 4 (IDE) is {bus.ide}, which is no bus type. It must be 1 to 4.")
         region = {"area": bus.area, "zone": bus.zone, "owner": bus.owner}
         kv, angle = abs(bus.baskv) or 1.0, math.radians(bus.va)
+        if place := raw.places.get(bus.ibus):
+            region |= dict(zip(("xcoord", "ycoord"), place, strict=True))
         network.add_bus(bus.ibus, bus.name, kv, bus.vm, angle, abs(bus.ide) != 4, **region)
         if bus.ide == 3:
             network.swing.add(bus.ibus)
@@ -100,9 +102,16 @@ def _add_loads_and_shunts(network: Network, raw: Raw) -> None:
         if bus.gl or bus.bl:
             network.add_shunt(bus.ibus, True, complex(bus.gl, bus.bl))
     for shunt in raw.records["fixed shunt"]:
-        network.add_shunt(abs(shunt.ibus), shunt.stat, complex(shunt.gl, shunt.bl))
+        network.add_shunt(
+            abs(shunt.ibus),
+            shunt.stat,
+            complex(shunt.gl, shunt.bl),
+            name=bus_label(abs(shunt.ibus), unit_id(shunt.shntid)),
+        )
     for shunt in raw.records["switched shunt"]:
-        network.add_shunt(abs(shunt.ibus), shunt.stat, complex(0, shunt.binit))
+        network.add_shunt(
+            abs(shunt.ibus), shunt.stat, complex(0, shunt.binit), name=bus_label(abs(shunt.ibus), SWITCHED)
+        )
 
 
 def _add_generator(network: Network, unit: Generator, bus_type: int) -> Source:

@@ -95,7 +95,11 @@ def _entry(fates: list[Fate]) -> Entry:
     elif why:
         became = f"approximated: {why}"
     else:
-        became = f"{record.model}, mended" if record.model in MENDED else record.model
+        became = (
+            f"{record.model}, with your data and our correction of ANDES's equations"
+            if record.model in MENDED
+            else record.model
+        )
     return Entry(record.written, len(fates), sum(fate.mw for fate in fates), became)
 
 

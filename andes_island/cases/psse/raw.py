@@ -4,6 +4,7 @@ import itertools
 import math
 import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any
 
 from ...domain.findings import Finding
@@ -51,7 +52,7 @@ def layouts(revision: int) -> dict[str, tuple[type, tuple[str, ...]]]:
             records.Load,
             "ibus loadid stat area zone pl ql ip iq yp yq owner" + since(34, " - - dgenp dgenq dgenm"),
         ),
-        "fixed shunt": (records.FixedShunt, "ibus - stat gl bl"),
+        "fixed shunt": (records.FixedShunt, "ibus shntid stat gl bl"),
         "generator": (
             records.Generator,
             f"ibus machid pg qg qt qb vs ireg {since(35, '-')} mbase zr zx rt xt gtap stat rmpct pt pb "
@@ -188,9 +189,19 @@ class _Reader:
             self._ran_out(section, midway)
 
     def count_the_rest(self) -> None:
+        """Of a substation only its place is taken. Its nodes, breakers and terminals each end with a 0."""
+        place, parts_left = None, 0
         while fields := self._next():
-            if fields[0] != "0":
-                self.raw.passed_over["substation" if self._revision >= 34 else "unknown"] += 1
+            if fields[0] == "0":
+                parts_left = max(parts_left - 1, 0)
+                continue
+            self.raw.passed_over["substation" if self._revision >= 34 else "unknown"] += 1
+            with suppress(ValueError, IndexError):  # it serves the pictures alone
+                if not parts_left and self._revision >= 34:
+                    place, parts_left = None, 3
+                    place = float(fields[3]), float(fields[2])
+                elif place and parts_left == 3:
+                    self.raw.places[int(fields[2])] = place
 
     def _next(self) -> list[str]:
         """The next line's fields; none after the closing Q or the file's end."""

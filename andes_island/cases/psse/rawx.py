@@ -1,6 +1,7 @@
 """Reads PSS/E's rawx, the JSON form of a raw file, into the same records."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any
 
 from ...domain.types import Row
@@ -70,6 +71,11 @@ def parse(content: Any, name: str) -> Raw:
         ends_of_it = [end for end in tables.get("ntermdcconv", ()) if end.get("name") == row.get("name")]
         link = records.DcLink(read(records.DcLine, row), [read(records.Bridge, end) for end in ends_of_it])
         raw.records["multi-terminal DC"].append(link)
+    stations = {row.get("isub"): (row.get("long"), row.get("lati")) for row in tables.get("sub", ())}
+    for node in tables.get("subnode", ()):
+        with suppress(KeyError, TypeError, ValueError):  # it serves the pictures alone
+            longitude, latitude = stations[node["isub"]]
+            raw.places[int(node["ibus"])] = float(longitude or 0), float(latitude or 0)
     for key, rows in tables.items():
         if rows and key not in (*_SIMPLE, *_COMPOUND, *_OPTIONS):
             raw.passed_over["substation" if key.startswith("sub") else _OTHERS.get(key, key)] += len(rows)

@@ -59,6 +59,7 @@ class Load(NamedTuple):
 class FixedShunt(NamedTuple):
     line: str
     ibus: int
+    shntid: str = "1"
     stat: int = 1
     gl: float = 0.0
     bl: float = 0.0
@@ -254,6 +255,7 @@ class Raw:
     records: dict[str, list[Any]] = field(default_factory=lambda: defaultdict(list))  # by section
     passed_over: Counter[str] = field(default_factory=Counter)  # records of the other sections
     findings: list[Finding] = field(default_factory=list)
+    places: dict[int, tuple[float, float]] = field(default_factory=dict)  # of buses: longitude, latitude
 
     def error(self, record: Any, text: str) -> CaseError:
         return CaseError(f"{self.name}, {record.line}: {text}")

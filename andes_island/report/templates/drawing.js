@@ -40,8 +40,14 @@ function drawNetwork(data) {
   }
   for (const bus of data.faults)
     parts.push(svg("circle", { cx: at[bus][0], cy: at[bus][1], r: 8, fill: "none", stroke: "black", "stroke-width": 2 }));
-  if (count <= 70)
-    at.forEach(([x, y], bus) => parts.push(svg("text", { x: x + 6, y: y - 5, "font-size": 9 }, common.buses[bus])));
+  const involved = [...data.faults, ...[...data.cut, ...data.tripped].flatMap(line => common.ends[line])], labelled = [];
+  for (const bus of count <= 70 ? at.keys() : involved) {
+    const [x, y] = at[bus], text = count <= 70 ? common.buses[bus] : `${common.buses[bus]} ${common.names[bus] ?? ""}`;
+    if (count > 70 && labelled.some(([u, v]) => Math.abs(u - x) < 70 && Math.abs(v - y) < 11)) continue;
+    labelled.push(at[bus]);
+    parts.push(svg("text", { x: x + (x > 470 ? -6 : 6), y: y - 5, "font-size": 9, "text-anchor": x > 470 ? "end" : "start",
+      stroke: "white", "stroke-width": 2.5, "paint-order": "stroke" }, text));
+  }
   return svg("svg", { viewBox: "0 0 560 400", role: "img", "aria-label": "The network by island", class: "network" }, parts);
 }
 
@@ -53,10 +59,10 @@ function ticks(low, high) {
 }
 
 // curves: [colour, values]; limits: [value, dash pattern].
-function drawChart(label, t, curves, limits, ceiling, actionTime) {
+function drawChart(label, t, curves, limits, ceiling, events) {
   const values = [...curves.flatMap(curve => curve[1]), ...limits.map(limit => limit[0])].filter(v => v !== null);
   const least = Math.min(...values), most = Math.min(Math.max(...values), ceiling), pad = (most - least) * 0.06 || 1;
-  const low = least - pad, high = most + pad, end = t[t.length - 1] || 1;
+  const low = least - pad, high = most + pad, end = events.end || 1;
   const x = time => 46 + 504 * time / end, y = value => 128 - 112 * (value - low) / (high - low);
   const level = (value, stroke, dashes) => svg("path", { d: `M46,${y(value)}H550`, stroke, "stroke-dasharray": dashes });
   const parts = [svg("text", { x: 46, y: 11, "font-weight": 600 }, label)];
@@ -64,7 +70,10 @@ function drawChart(label, t, curves, limits, ceiling, actionTime) {
     parts.push(level(value, "#e6e9ee", "none"), svg("text", { x: 41, y: y(value) + 4, "text-anchor": "end" }, `${value}`));
   for (const time of ticks(0, end)) parts.push(svg("text", { x: x(time), y: 143, "text-anchor": "middle" }, `${time} s`));
   for (const [value, dashes] of limits) parts.push(level(value, common.cut, dashes));
-  if (actionTime !== null) parts.push(svg("path", { d: `M${x(actionTime)},16V128`, stroke: "#777" }));
+  for (const [on, off] of events.faults)
+    parts.push(svg("rect", { x: x(on), y: 16, width: x(off ?? end) - x(on), height: 112, fill: "#f0d000", opacity: 0.35 }));
+  for (const time of events.switchings) parts.push(svg("path", { d: `M${x(time)},16V128`, stroke: "#999", "stroke-dasharray": "1 2" }));
+  if (events.action !== null) parts.push(svg("path", { d: `M${x(events.action)},16V128`, stroke: "#333" }));
   for (const [stroke, curve] of curves) {
     const points = curve.flatMap((value, i) => value === null || value > high ? [] : [`${x(t[i])},${y(value)}`]).join(" ");
     parts.push(svg("polyline", { points, stroke, fill: "none", "stroke-width": 1.5 }));
@@ -72,16 +81,18 @@ function drawChart(label, t, curves, limits, ceiling, actionTime) {
   return svg("svg", { viewBox: "0 0 565 152", role: "img", "aria-label": label }, parts);
 }
 
-function drawRun(run, actionTime) {
+function drawRun(run, actionTime, data) {
+  const end = Math.max(...Object.values(data.runs).map(other => other.t[other.t.length - 1]));
+  const events = { end, action: actionTime, faults: data.fault_spans, switchings: data.switchings };
   const limit = common.limits, always = "6 3", atEnd = "2 3";
   const curves = (...keys) =>
     keys.flatMap(key => run[key].map((values, k) => [actionTime === null ? "#333" : colour(k + 1), values]));
   const frequencies = [[limit.f_min, always], [limit.f_max, always], [limit.f_end_min, atEnd], [limit.f_end_max, atEnd]];
   return [
-    drawChart("Frequency (Hz)", run.t, curves("frequency"), frequencies, Infinity, actionTime),
+    drawChart("Frequency (Hz)", run.t, curves("frequency"), frequencies, Infinity, events),
     drawChart("Largest move of an angle difference (degrees)", run.t, curves("spread"),
-      [[limit.angle_limit, always]], 2 * limit.angle_limit, actionTime),
+      [[limit.angle_limit, always]], 2 * limit.angle_limit, events),
     drawChart("Lowest and highest voltage at loads (pu)", run.t, curves("v_low", "v_high"),
-      [[limit.v_min, atEnd], [limit.v_max, atEnd]], Infinity, actionTime),
+      [[limit.v_min, atEnd], [limit.v_max, atEnd]], Infinity, events),
   ];
 }

@@ -23,7 +23,7 @@ function show(row) {
   for (const other of rows) other.classList.toggle("chosen", other === row);
   const data = stored(`data-${row.dataset.number}`), parts = [html("h2", {}, data.name)];
   for (const [label, words] of data.losses) parts.push(html("p", {}, html("b", {}, `${label}: `), words));
-  parts.push(html("p", {}, html("b", {}, `${data.verdict}: `), data.reason));
+  parts.push(html("p", { class: "answer" }, data.answer), html("p", {}, html("b", {}, `${data.verdict}: `), data.reason));
   if (data.latest_time !== null) parts.push(html("p", {}, `The plan still holds if it starts at ${data.latest_time} s.`));
   if (data.notes.length) parts.push(html("ul", {}, data.notes.map(note => html("li", {}, note))));
   if (data.no_action) {
@@ -31,7 +31,7 @@ function show(row) {
     const keys = data.islands.map((_, k) => key(colour(k + 1), `\u25CF island ${k + 1}`));
     keys.push(key(common.cut, "\u2715 opened"), key(common.dead, "\u22EF lost"), key("#333", "\u25A0 machine"), key("#333", "\u25EF fault"));
     const sequence = steps => table(["Time (s)", "Step"], steps.map(([t, text]) => [t.toFixed(3), text]));
-    const run = (title, curves, actionTime) => html("div", {}, html("h3", {}, title), drawRun(curves, actionTime));
+    const run = (title, curves, actionTime) => html("div", {}, html("h3", {}, title), drawRun(curves, actionTime, data));
     parts.push(
       html("div", { class: "columns" },
         html("div", {}, html("h3", {}, "Switching sequence"), sequence(data.steps), html("h3", {}, "If nothing is done"), data.no_action.reason,
@@ -40,7 +40,7 @@ function show(row) {
       html("div", { class: "columns" },
         run(data.titles.no_action, data.runs.no_action, null),
         data.runs.plan ? run(data.titles.plan, data.runs.plan, data.action_time) : html("div", {})),
-      html("p", { class: "controls" }, "Dashed limits apply throughout, dotted ones at the end. A voltage near its pre-disturbance value passes too."));
+      html("p", { class: "controls" }, "Curves have the colours of their islands. The yellow band is the fault, and the black line the plan. Dashed limits apply throughout, dotted ones at the end. A voltage near its pre-disturbance value passes too."));
   }
   if (data.margins) parts.push(drawMargins(data.margins));
   if (data.firings.length) parts.push(table(["Stage", "Trigger (s)", "Breakers open (s)"], data.firings.map(f => [f.stage, f.trigger, f.t])));

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import andes
+import numpy as np
 import pandas as pd
 from andes.utils.paths import cases_root
 
@@ -18,7 +19,7 @@ from ...domain.names import suggest
 from ...domain.types import Row, System
 from ...errors import CaseError, InputError
 from ...models.registry import NEW
-from ...runtime.reading import check_spellable, check_workbook, read_json, read_text
+from ...runtime.reading import check_spellable, check_workbook, file_record, read_json, read_text
 from .andes_log import andes_at_work
 from .build import new_system
 from .capture import capture, config_of
@@ -83,7 +84,8 @@ def load(path: Path, addfile: Path | None = None, options: Sequence[str] = ()) -
     )
     for finding in case.findings:
         logger.warning("%s", finding.text)
-    return replace(case, config=config, settings=system.Island.config.as_dict(refresh=True))
+    files = [file_record(file) for file in (path, addfile) if file]
+    return replace(case, files=files, config=config, settings=system.Island.config.as_dict(refresh=True))
 
 
 def power_flow_case(path: Path) -> Case:
@@ -103,7 +105,10 @@ def _with_sheets(case: Case, sheets: list[dict[str, list[Row]]], system: System)
     read = capture(system)
     inventory = [
         Entry(
-            name, len(rows), None, name if name in read.tables or name in system.model_aliases else "left out"
+            name,
+            len(rows),
+            _mw(name, rows, system),
+            name if name in read.tables or name in system.model_aliases else "left out",
         )
         for tables in sheets
         for name, rows in tables.items()
@@ -112,6 +117,12 @@ def _with_sheets(case: Case, sheets: list[dict[str, list[Row]]], system: System)
     return replace(
         case, tables=read.tables, config=read.config, inventory=[*case.inventory, *inventory]
     ).noting(findings)
+
+
+def _mw(model: str, rows: list[Row], system: System) -> float | None:
+    if model not in ("PQ", "PV", "Slack"):
+        return None
+    return float(system.config.mva * np.nansum([row.get("p0") or 0 for row in rows if row.get("u") != 0]))
 
 
 def _check_options(system: System, options: Sequence[str]) -> None:

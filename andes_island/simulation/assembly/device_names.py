@@ -1,5 +1,6 @@
 """The names of a System's devices: those that a reader of ours gave them, or else by counting."""
 
+import re
 from collections.abc import Sequence
 
 from ...cases.case import INJECTION
@@ -22,8 +23,14 @@ def of_branches(given: Sequence[object], ends: Sequence[tuple[Idx, Idx]]) -> tup
     return labels.distinct(names, keys), labels.distinct(circuits, keys)
 
 
+def of_bus(name: object, idx: Idx) -> str:
+    """Empty if it only repeats the number."""
+    text = "" if name is None or name != name else " ".join(str(name).split())
+    return "" if re.fullmatch(rf"(bus[ _-]?)?{re.escape(canonical(idx))}", canonical(text)) else text
+
+
 def at_buses(devices: Sequence[Device]) -> list[str]:
-    """Of all units, or of all loads. A dynamic model goes by the record that it takes over."""
+    """Of all units, all loads or all shunts. A dynamic model goes by the record that it takes over."""
     records = [_record(device) for device in devices]
     buses = [model.bus.v[i] for model, i in records]
     names = [

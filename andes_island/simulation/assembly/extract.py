@@ -41,10 +41,8 @@ def extract(system: System) -> Grid:
     demand = np.zeros(bus.n, complex)
     np.subtract.at(demand, np.c_[branches.bus1, branches.bus2], sent)
     demand.real[np.abs(demand.real) < 1e-3] = 0  # the power flow's own mismatch
-    shunt = np.zeros(bus.n, complex)
-    for model in present(system, "StaticShunt"):
-        g, b = (model.geff, model.beff) if hasattr(model, "beff") else (model.g, model.b)
-        np.add.at(shunt, _at(model), (g.v + 1j * b.v) * model.ue.v)
+    shunts, shunt = _shunts(system), np.zeros(bus.n, complex)
+    np.add.at(shunt, shunts.bus, shunts.power * shunts.online / mva)
     xy = np.array(
         [[c if isinstance(c, int | float) else 0 for c in axis.v] for axis in (bus.xcoord, bus.ycoord)]
     )
@@ -57,6 +55,9 @@ def extract(system: System) -> Grid:
         shunt,
         xy.T.astype(float),
         bus.a.v.copy(),
+        list(map(device_names.of_bus, bus.name.v, bus.idx.v)),
+        list(bus.zone.v),
+        list(bus.owner.v),
     )
     branches = replace(branches, flow=(sent[:, 0] - sent[:, 1]) / 2)
     loads, plants = _loads_and_plants(system)
@@ -71,7 +72,7 @@ def extract(system: System) -> Grid:
         replace(machines, name=names[: len(machines)]),
         replace(plants, name=names[len(machines) :]),
     )
-    return Grid(buses, branches, machines, loads, plants, mva, _hertz(system))
+    return Grid(buses, branches, machines, loads, plants, mva, _hertz(system), shunts)
 
 
 def _idx(model: Model) -> list[Any]:
@@ -136,6 +137,15 @@ def _branches(system: System) -> Branches:
         name=names,
         circuit=circuits,
     )
+
+
+def _shunts(system: System) -> Injections:
+    """Their power is G + jB, in MVA at 1 pu."""
+    devices = []
+    for model in present(system, "StaticShunt"):
+        g, b = (model.geff, model.beff) if hasattr(model, "beff") else (model.g, model.b)
+        devices += [(model, i, power) for i, power in enumerate((g.v + 1j * b.v) * system.config.mva)]
+    return _gathered(Injections, devices, name=device_names.at_buses([(model, i) for model, i, _ in devices]))
 
 
 def _output(model: Model) -> Array:

@@ -7,7 +7,7 @@ import re
 from pathlib import Path
 
 from ..errors import InputError
-from ..runtime.reading import check_workbook, read_text
+from .reading import check_workbook, read_text
 
 Cells = list[str]
 
@@ -46,7 +46,9 @@ def _sheets(path: Path) -> list[list[Cells]]:
 
 def is_total(text: str) -> bool:
     """Whether a cell names a spreadsheet's closing row of sums."""
-    return bool(re.fullmatch(r"(?i)((grand|sub)\W?)?(totals?|sum)\W*", text.strip()))
+    return bool(
+        re.fullmatch(r"(?i)((grand|sub)\W?)?(totals?|sum|summe|gesamt)(\W+\d+( \w+)?)?\W*", text.strip())
+    )
 
 
 def number_in(column: str, text: str) -> float:

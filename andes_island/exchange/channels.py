@@ -1,0 +1,126 @@
+"""Every curve of a result. A result stores only a few, so its switching is simulated once more."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ..cases.case import Case
+from ..domain.events import Event, Fault, moments
+from ..domain.grid import Grid
+from ..domain.names import Names
+from ..domain.types import Array, Row
+from ..errors import InputError
+from ..planning.base_case import BaseCase
+from ..runtime.writing import replacing
+from ..simulation.assembly.case_files import load
+from ..simulation.export import Script
+from ..simulation.simulation import EVENT_MARGIN, NoAnswerError, Samples
+from .comtrade import write_comtrade
+
+TIME = "time (s)"
+UNITS = {"angle": "degrees", "speed": "pu", "voltage": "pu", "frequency": "Hz", "P": "MW", "Q": "Mvar"}
+
+
+def heading(quantity: str, device: object) -> str:
+    return f"{quantity} {device} ({UNITS[quantity]})"
+
+
+class Replay:
+    """`source` is the script of a result, or the folder that holds its ``islanded.json``."""
+
+    def __init__(self, data: Row, source: Script | Path | None) -> None:
+        if not data["trajectories"]:
+            raise InputError(
+                "This result was not simulated, so it has no curves. Make it with run or verify."
+            )
+        self._case_name, base = data["case"], BaseCase(_case_of(source))
+        own = base.own_events() if not isinstance(source, Script) or source.case_events else []
+        self._events: list[Event] = [*own, *(source.events if isinstance(source, Script) else ())]
+        simulation, parts = base.simulation(data["settings"]["solver"]), []
+        simulation.resume(simulation.origin, data["settings"]["step"])
+        simulation.schedule(self._events)
+        parts.append(simulation.present())
+        try:
+            parts += simulation.run_to(list(data["trajectories"].values())[-1]["t"][-1])
+        except NoAnswerError as error:
+            if data["verdict"] == "stable":
+                raise InputError(f"The result cannot be simulated again: {error}. Run it again.") from None
+        self._samples = Samples(*map(np.concatenate, zip(*parts, strict=True)))
+        self.switchings = sorted({t for event in self._events for t in moments(event)})
+        times = sorted({event.t for event in self._events if not isinstance(event, Fault)})
+        after = base.timeline([]).after
+        self.grids: list[Grid] = [base.grid, *(after(e for e in self._events if e.t <= t) for t in times)]
+        self._state = np.searchsorted(times, self._samples.t)  # which of the grids each sample has
+
+    def table(self, flows: Sequence[str] = ()) -> pd.DataFrame:
+        """A unit that is out of service, and the frequency of a dead bus, have no value."""
+        samples, grid, names = self._samples, self.grids[0], Names(self.grids[0])
+        running = np.array([each.machine_islands >= 0 for each in self.grids])[self._state]
+        alive = np.array([each.islands >= 0 for each in self.grids])[self._state]
+        buses = [f"bus {idx}" for idx in grid.buses.idx]
+        curves = [
+            ("angle", grid.machines.name, np.where(running, np.degrees(samples.angle), np.nan), running[0]),
+            ("speed", grid.machines.name, np.where(running, samples.speed, np.nan), running[0]),
+            ("voltage", buses, samples.voltage * alive, alive[0]),
+            ("frequency", buses, np.where(alive, self._frequency(), np.nan), alive[0]),
+        ]
+        columns = {
+            heading(quantity, devices[i]): values[:, i]
+            for quantity, devices, values, shown in curves
+            for i in np.flatnonzero(shown)
+        }
+        for name in flows:
+            for line in names.switchable_lines(name):
+                side = names.end_named_first(name, line)
+                power, label = self._flow(line, side, alive), _from_end(grid, line, side)
+                columns |= {heading("P", label): power.real, heading("Q", label): power.imag}
+        return pd.DataFrame(columns, index=pd.Index(samples.t.round(9), name=TIME))
+
+    def write(self, folder: Path, flows: Sequence[str] = ()) -> None:
+        """As ``channels.csv``, and as COMTRADE."""
+        curves = self.table(flows)
+        with replacing(folder / "channels.csv") as scratch:
+            curves.to_csv(scratch, float_format="%.9g", encoding="utf-8", lineterminator="\r\n")
+        write_comtrade(folder / "channels.cfg", curves, self._case_name, self.grids[0].hertz)
+
+    def _frequency(self) -> Array:
+        """The rate of each bus's angle over the step before. The jump that switching makes is passed over."""
+        t, phase = self._samples.t, self._samples.phase
+        steps = np.diff(t)
+        rate = np.vstack([0 * phase[:1], np.diff(phase, axis=0) / np.maximum(steps, 1e-12)[:, None]])
+        last_sound = np.maximum.accumulate(np.arange(len(t)) * np.r_[True, steps > 2 * EVENT_MARGIN])
+        return self.grids[0].hertz + rate[last_sound] / (2 * np.pi)
+
+    def _flow(self, line: int, side: int, alive: Array) -> Array:
+        lines, samples = self.grids[0].branches, self._samples
+        ends = [lines.bus1[line], lines.bus2[line]]
+        voltage = samples.voltage[:, ends] * np.exp(1j * samples.phase[:, ends]) * alive[:, ends]
+        admittance = np.array(
+            [g.branches.admittance[line, side] * g.branches.online[line] for g in self.grids]
+        )
+        return (
+            voltage[:, side] * (voltage * admittance[self._state]).sum(axis=1).conj() * self.grids[0].base_mva
+        )
+
+
+def _from_end(grid: Grid, line: int, side: int) -> str:
+    """The branch's name, with the bus at which the flow enters it first."""
+    lines = grid.branches
+    ends = [grid.buses.idx[lines.bus1[line]], grid.buses.idx[lines.bus2[line]]]
+    return (
+        lines.name[line]
+        if " " in lines.name[line]
+        else f"{ends[side]}-{ends[1 - side]}#{lines.circuit[line]}"
+    )
+
+
+def _case_of(source: Script | Path | None) -> Case:
+    if isinstance(source, Script):
+        return source.case
+    if source is None or not (source / "islanded.json").is_file():
+        raise InputError(
+            "The curves are made from islanded.json, which is not beside this result. Run it again."
+        )
+    return load(source / "islanded.json")

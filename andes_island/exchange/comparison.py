@@ -1,0 +1,166 @@
+"""A planner's own curves against ours, channel by channel."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..domain.names import Names
+from ..domain.types import Array
+from ..errors import InputError
+from ..runtime.spreadsheets import Cells, number_in, readings_of
+from .channels import UNITS, Replay, heading
+
+_BLIND = 0.03  # s around a switching, in which two programs cannot agree
+_TITLE_ROWS = 20
+_OF_A_UNIT = {"ANGL": "angle", "SPD": "speed"}
+_OF_A_BUS = {"VOLT": "voltage", "ETRM": "voltage", "FREQ": "frequency"}
+_OF_A_BRANCH = {"POWR": "P", "VARS": "Q"}
+
+
+class Channel(NamedTuple):
+    theirs: str  # the heading in their file
+    quantity: str
+    device: str
+    deviation: bool  # PSS/E gives speeds and frequencies so, in pu
+
+    @property
+    def ours(self) -> str:
+        return heading(self.quantity, self.device)
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """Both tables have our headings and units."""
+
+    ours: pd.DataFrame
+    theirs: pd.DataFrame
+    distances: pd.DataFrame
+    unmatched: list[str]
+
+
+def compare(replay: Replay, path: Path, shift: float) -> Comparison:
+    """`shift` is by how many seconds their events come later than ours."""
+    grid, table = replay.grids[0], read_curves(path)
+    names = Names(grid)
+    known = [channel for text in table if (channel := _channel(text, replay, names))]
+    ours = replay.table([channel.device for channel in known if channel.quantity in _OF_A_BRANCH.values()])
+    channels = list({channel.ours: channel for channel in reversed(known) if channel.ours in ours}.values())[
+        ::-1
+    ]
+    if not channels:
+        raise InputError(
+            f"No channel of {path.name} is known in this case. Keep PSS/E's own names, such as "
+            "ANGL 30[NAME 22.0]1, SPD 30[NAME 22.0]1, VOLT 14 [NAME 345.0] or POWR 4 TO 14 CKT '1'."
+        )
+    nominal = {"speed": 1.0, "frequency": grid.hertz}
+    theirs = pd.DataFrame({
+        each.ours: (1 + table[each.theirs]) * nominal[each.quantity] if each.deviation else table[each.theirs]
+        for each in channels
+    })  # fmt: skip
+    theirs.index -= shift
+    ours, theirs = (
+        ours[theirs.columns].copy(),
+        theirs[(theirs.index >= 0) & (theirs.index <= ours.index[-1])].copy(),
+    )
+    if len(theirs) < 2:
+        raise InputError(f"{path.name} has no times in common with the result. Check its unit, and --shift.")
+    _refer_angles(ours, theirs, replay)
+    judged = (
+        np.abs(theirs.index.to_numpy()[:, None] - np.array(replay.switchings)).min(axis=1, initial=np.inf)
+        > _BLIND
+    )
+    rows = [_distance(each, ours[each.ours], theirs[each.ours][judged]) for each in channels]
+    matched = {each.theirs for each in known if each.ours in ours}
+    return Comparison(ours, theirs, pd.DataFrame(rows), [text for text in table if text not in matched])
+
+
+def read_curves(path: Path) -> pd.DataFrame:
+    """Its index is the column whose heading begins with Time."""
+
+    def header_row(rows: list[Cells]) -> int | None:
+        starts = (k for k, cells in enumerate(rows[:_TITLE_ROWS]) if len(cells) > 1)
+        return next((k for k in starts if re.fullmatch(r"(?i)\W*time\W*(m?s|sec\w*)?\W*", rows[k][0])), None)
+
+    headed = [(rows, start) for rows in readings_of(path) if (start := header_row(rows)) is not None]
+    if not headed:
+        raise InputError(
+            f"{path.name} has no header row. Its first column must be Time, and the others channels."
+        )
+    rows, start = max(headed, key=lambda found: len(found[0][found[1]]))
+    header, values = [cell.strip() for cell in rows[start] if cell.strip()], []
+    for number, cells in enumerate(rows[start + 1 :], start + 2):
+        if filled := [cell for cell in cells if cell.strip()]:
+            if len(cells) < len(header) or len(filled) > len(header):
+                raise InputError(
+                    f"{path.name}, row {number} has {len(filled)} values for {len(header)} channels."
+                )
+            try:
+                values.append(
+                    [number_in("value", cell) if cell.strip() else np.nan for cell in cells[: len(header)]]
+                )
+            except InputError as error:
+                raise InputError(f"{path.name}, row {number}: {error}") from None
+    table = pd.DataFrame(values, columns=header, dtype=float)
+    table = table.loc[:, ~table.columns.duplicated()].set_index(header[0])
+    return table.set_axis(table.index / (1000 if "ms" in header[0].casefold() else 1))
+
+
+def _channel(text: str, replay: Replay, names: Names) -> Channel | None:
+    grid = replay.grids[0]
+    if own := re.fullmatch(rf"({'|'.join(UNITS)}) (.+) \(\w+\)", text):
+        return Channel(text, own[1], own[2], False)
+    if not (found := re.fullmatch(r"(?:\d+\s*[-:]\s*)?([A-Z]+)\s*(\d+)(.*)", text.upper())):
+        return None
+    code, bus, rest = found.groups()
+    try:
+        if code in _OF_A_BRANCH and (to := re.fullmatch(r"\s*TO\s*(\d+)\s*CKT\s*'?\s*([^'\s]+)\s*'?", rest)):
+            circuit = grid.branches.circuit[names.lines(f"{bus}-{to[1]}#{to[2]}")[0]]
+            return Channel(text, _OF_A_BRANCH[code], f"{bus}-{to[1]}#{circuit}", False)
+        if code in _OF_A_BUS:
+            return Channel(text, _OF_A_BUS[code], f"bus {grid.buses.idx[names.bus(bus)]}", code == "FREQ")
+        if code in _OF_A_UNIT and (
+            unit_id := rest.rpartition("]")[2].strip(" '")
+        ):  # with none it is a bus's angle
+            return Channel(
+                text,
+                _OF_A_UNIT[code],
+                grid.machines.name[names.units(f"bus {bus}#{unit_id}")[0]],
+                code == "SPD",
+            )
+    except InputError:
+        pass
+    return None
+
+
+def _refer_angles(ours: pd.DataFrame, theirs: pd.DataFrame, replay: Replay) -> None:
+    """Each program has a reference of its own, and an island's angles drift together.
+
+    So they are taken against the mean of the machines that end in the same island. One alone is taken
+    against its start.
+    """
+    final, islands = replay.grids[-1], dict[int, list[str]]()
+    for k, (name, island) in enumerate(zip(final.machines.name, final.machine_islands, strict=True)):
+        if heading("angle", name) in ours:
+            islands.setdefault(island if island >= 0 else -1 - k, []).append(heading("angle", name))
+    for table in (ours, theirs):
+        for columns in islands.values():
+            angles: Array = table[columns].to_numpy()
+            table[columns] = angles - (angles.mean(axis=1, keepdims=True) if columns[1:] else angles[0])
+
+
+def _distance(channel: Channel, ours: pd.Series, theirs: pd.Series) -> dict[str, object]:
+    error = (theirs - np.interp(theirs.index, ours.index, ours)).abs().dropna()
+    swing = theirs.max() - theirs.min()
+    return {
+        "channel": channel.theirs,
+        "ours": channel.ours,
+        "unit": UNITS[channel.quantity],
+        "largest": error.max(),
+        "at (s)": error.index[error.argmax()] if len(error) else np.nan,
+        "rms": np.sqrt((error**2).mean()),
+        "largest, % of swing": 100 * error.max() / swing if swing else np.nan,
+    }

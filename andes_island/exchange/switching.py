@@ -1,0 +1,90 @@
+"""The switching of a stored result, with each device as PSS/E identifies it."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from ..domain.events import Event, Fault, Toggle, describe, from_record
+from ..domain.labels import STEP_UP
+from ..domain.plan import as_events, plan_of
+from ..domain.protection import RELAYS
+from ..domain.types import Row
+from ..errors import InputError
+
+
+class Device(NamedTuple):
+    kind: str  # branch, winding, unit, governor, load or shunt
+    buses: tuple[int, ...]  # a winding's own comes first
+    id: str
+    before: Row  # see `study_record.equipment_of`
+
+
+class Step(NamedTuple):
+    event: Event
+    device: Device | None  # None for a fault
+    words: str
+    cause: str
+
+
+def steps(data: Row) -> list[Step]:
+    """In order of time. The trips of the dyr file's own relays are left to those relays."""
+    if data["error"] or not data["inputs"]:
+        cure = (
+            data["reason"]
+            if data["error"]
+            else "An earlier release wrote it. Make it anew with verify --plan."
+        )
+        raise InputError(f"This result cannot be exported. {cure}")
+    found = []
+    for row in data["disturbance"]:
+        event = from_record(row)
+        words = describe(event, row.get("name", ""))
+        found.append(Step(event, _device(event, words, data), words, "disturbance"))
+    for action in (action for action in plan_of(data).actions if action.relay in (None, *RELAYS)):
+        for event in as_events([action]):
+            cause = "fallout" if action.cause == "disturbance" else action.cause
+            found.append(Step(event, _device(event, str(action), data), str(action), cause))
+    return list(_whole_devices(sorted(found, key=lambda step: step.event.t)))
+
+
+def bus_number(bus: object) -> int:
+    if not str(bus).isdecimal():
+        raise InputError(f"Bus {bus} has no number, so PSS/E cannot name it. Number the buses of the case.")
+    return int(str(bus))
+
+
+def _device(event: Event, words: str, data: Row) -> Device | None:
+    if isinstance(event, Fault):
+        return None
+    before = data["equipment"].get(f"{event.model} {event.idx}", {"name": ""})
+    if found := re.fullmatch(rf"bus (\d+)#(.+?)( {STEP_UP})?", before["name"]):
+        return Device("unit" if found[3] else before["kind"], (int(found[1]),), found[2], before)
+    if not (found := re.fullmatch(r"(\d+(?:-\d+){1,2})#(.+?)(?: at (\d+))?", before["name"])):
+        raise InputError(f"PSS/E has no counterpart that is known for this step: {words}. Export it as csv.")
+    buses = sorted(map(int, found[1].split("-")), key=lambda bus: str(bus) != found[3])
+    return Device("winding" if found[3] else "branch", tuple(buses), found[2], before)
+
+
+def _whole_devices(found: list[Step]) -> Iterator[Step]:
+    """Three windings that open together are one transformer, and a unit goes with its own step-up."""
+
+    def key(step: Step) -> object:
+        device = step.device
+        return device and (step.event.t, device.kind, frozenset(device.buses), device.id)
+
+    toggles = [key(step) for step in found if isinstance(step.event, Toggle)]
+    done = set()
+    for step in found:
+        if not (step.device and isinstance(step.event, Toggle)) or (
+            step.device.kind == "winding" and toggles.count(key(step)) < 3
+        ):
+            yield step
+        elif key(step) not in done:
+            done.add(key(step))
+            kind = "branch" if step.device.kind == "winding" else step.device.kind
+            yield step._replace(device=step.device._replace(kind=kind))
+
+
+def one_line(text: str) -> str:
+    """Users' text as a comment, from which nothing can break out."""
+    return re.sub(r"[^ -~]", "?", text)

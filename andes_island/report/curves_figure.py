@@ -1,0 +1,94 @@
+"""Frequency, angles and voltages over time, with no action and with the plan side by side."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from ..domain.types import Row
+from .figures import island_keys, titled
+from .losses import run_title
+from .network import CUT, colour
+from .wording import Stations
+
+_NAMED = ("#5E3C99", "#CC79A7", "#8C6D31", "#56B4E9")  # the machines that swing widest
+_FAULT, _WHOLE = "#f0d000", "#333333"
+
+
+def trajectories(data: Row) -> Figure:
+    runs, limits = data["trajectories"], data["limits"]
+    figure = titled(2.5 + 4.5 * len(runs), 8.5, data["case"], data["assumed_machines"])
+    panels = figure.subplots(3, len(runs), sharex=True, sharey="row", squeeze=False)
+    for (name, run), (frequency, angles, voltages) in zip(runs.items(), panels.T, strict=True):
+        frequency.set_title(run_title(data, name))
+        for k in range(len(run["frequency"])):
+            shade = colour(k + 1) if name == "plan" else _WHOLE
+            curve = {key: np.array(run[key][k], float) for key in ("frequency", "spread", "v_low", "v_high")}
+            frequency.plot(run["t"], curve["frequency"], color=shade)
+            angles.plot(run["t"], curve["spread"], color=shade)
+            voltages.plot(run["t"], curve["v_low"], run["t"], curve["v_high"], color=shade, lw=1)
+            voltages.fill_between(run["t"], curve["v_low"], curve["v_high"], color=shade, alpha=0.15, lw=0)
+        _machines(angles, run, Stations(data))
+        _limits(frequency, [limits["f_min"], limits["f_max"]], [limits["f_end_min"], limits["f_end_max"]])
+        _limits(angles, [limits["angle_limit"]], [])
+        _limits(voltages, [], [limits["v_min"], limits["v_max"]])
+        for axes in (frequency, angles, voltages):
+            mark_events(axes, data, name)
+        voltages.set_xlabel("time (s)")
+    low, high = panels[1, 0].get_ylim()
+    panels[1, 0].set_ylim(max(low, -1.5 * limits["angle_limit"]), min(high, 1.5 * limits["angle_limit"]))
+    labels = (
+        "frequency (Hz)",
+        "angle moved (degrees)\nthick: the widest pair",
+        "range of voltage at loads (pu)",
+    )
+    for axes, label in zip(panels[:, 0], labels, strict=True):
+        axes.set_ylabel(label)
+    keys = island_keys(len(data["islands"])) if "plan" in runs else []
+    keys += [
+        Line2D([], [], color=CUT, ls=style, label=text)
+        for style, text in (("--", "limit"), (":", "final limit"))
+    ]
+    figure.legend(handles=[*keys, *event_keys()], loc="outside lower center", ncols=7, frameon=False)
+    return figure
+
+
+def _machines(axes: Axes, run: Row, stations: Stations) -> None:
+    """Each against its island's centre of inertia. They come widest first."""
+    for rank, machine in enumerate(run["angles"]):
+        degrees = np.array(machine["degrees"], float)
+        if rank < len(_NAMED):
+            label = stations.spelled_out(str(machine.get("name", machine["machine"])))
+            axes.plot(run["t"], degrees, color=_NAMED[rank], lw=0.9, label=label.replace("$", r"\$"))
+        else:
+            axes.plot(run["t"], degrees, color="#999999", lw=0.5, zorder=1)
+    if run["angles"]:
+        axes.legend(fontsize=7.5, loc="lower right", labelspacing=0.2)
+
+
+def _limits(axes: Axes, always: list[float], at_the_end: list[float]) -> None:
+    for values, style in ((always, "--"), (at_the_end, ":")):
+        for value in values:
+            axes.axhline(value, color=CUT, ls=style, lw=1)
+    axes.grid(alpha=0.2)
+
+
+def mark_events(axes: Axes, data: Row, run: str) -> None:
+    for event in (row for row in data["disturbance"] if row["kind"] == "fault"):
+        axes.axvspan(
+            event["t"], event["clear"] or data["trajectories"][run]["t"][-1], color=_FAULT, alpha=0.35, lw=0
+        )
+    actions = data["actions"] if run == "plan" else data["no_action"].get("actions", ())
+    planned = {row["t"] for row in actions if row["cause"] in ("plan", "scheme")}
+    others = {row["t"] for row in (*data["disturbance"], *actions) if row["kind"] != "fault"} - planned
+    for times, style in ((others, {"colors": "#888888", "linestyles": ":"}), (planned, {"colors": "black"})):
+        axes.vlines(sorted(times), 0, 1, transform=axes.get_xaxis_transform(), lw=0.7, **style)  # type: ignore[arg-type]
+
+
+def event_keys() -> list[Patch | Line2D]:
+    return [
+        Patch(color=_FAULT, alpha=0.35, label="fault"),
+        Line2D([], [], color="#888888", ls=":", lw=0.7, label="trip"),
+        Line2D([], [], color="black", lw=0.7, label="plan acts"),
+    ]

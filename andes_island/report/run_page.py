@@ -1,0 +1,38 @@
+"""The ``report.html`` of a single run: a document with its pictures inside, that needs no script."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from ..domain.types import Row
+from . import losses, text, wording
+from .html import inline_png, write_page
+from .margins import margin_lines
+from .record import record
+
+_MOST_ISLANDS = 12
+
+
+def write_run_report(path: Path, data: Row, pictures: Mapping[str, bytes]) -> None:
+    def sentence(words: str) -> str:
+        return words[:1].upper() + words[1:].removesuffix(".")
+
+    latest = [f"The plan still holds if it starts at {data['latest_time']} s."] * bool(data["latest_time"])
+    write_page(
+        path,
+        "run.html",
+        title=data.get("name") or data["case"],
+        data=data,
+        answer=wording.answer(data),
+        losses=list(losses.loss_lines(data)),
+        reason=sentence(wording.reason(data)),
+        reason_alone=sentence(wording.reason(data, "no_action")),
+        notes=[*filter(None, [losses.would_trip(data)]), *latest, *data["notes"]],
+        steps=wording.sequence(data),
+        cascade=wording.sequence(data | data["no_action"]) if losses.has_cascade(data) else [],
+        islands=text.island_table(data)[:_MOST_ISLANDS],
+        margins=list(margin_lines(data)),
+        pictures={kind: inline_png(content) for kind, content in pictures.items()},
+        record=record(data),
+        findings=data["findings"],
+        versions=data["versions"],
+    )

@@ -1,0 +1,85 @@
+"""What a result keeps of its inputs and its grid, so that a report or a script needs no other file."""
+
+from collections.abc import Iterable
+from dataclasses import asdict
+
+import numpy as np
+
+from ..cases.case import Case
+from ..domain.events import Event, Fault
+from ..domain.faults import series_impedance
+from ..domain.grid import Grid, Injections
+from ..domain.types import Array, Row
+
+_PLACED = 0.5  # share of the buses that need coordinates, for the picture to use them
+
+
+def inputs_of(case: Case, grid: Grid) -> Row:
+    shares = {"p2p": 0.0, "p2i": 0.0, "p2z": 1.0, "q2q": 0.0, "q2i": 0.0, "q2z": 1.0} | case.config.get(
+        "PQ", {}
+    )
+    static = {"p_current": "p2i", "p_impedance": "p2z", "q_current": "q2i", "q_impedance": "q2z"}
+    loads = {name: float(shares[key]) for name, key in static.items()}
+    if model := next(case.rows("ZIPF"), None):
+        loads = dict(zip(static, (model[key] for key in ("kpi", "kpz", "kqi", "kqz")), strict=True))
+    return {
+        "files": case.files,
+        "base_mva": grid.base_mva,
+        "hertz": grid.hertz,
+        "load_mw": float(grid.load_mw.sum()),
+        "static_loads": loads,
+        "records": [asdict(entry) for entry in case.inventory],
+    }
+
+
+def equipment_of(events: Iterable[Event], case: Case, grid: Grid) -> dict[str, Row]:
+    """Each device that `events` change, as it was before the fault, by its model and idx."""
+    machines, found = grid.machines, {}
+    governed = {(unit.model, unit.idx): i for i, unit in enumerate(machines.governor) if unit}
+    at_buses = {"unit": (machines, grid.plants), "load": (grid.loads,), "shunt": (grid.shunts,)}
+
+    def injection(kind: str, devices: Injections, i: int) -> Row:
+        power, voltage = devices.power[i], abs(grid.buses.voltage[devices.bus[i]])
+        return {"kind": kind, "name": devices.name[i], "mw": power.real, "mvar": power.imag, "v": voltage}
+
+    for key in dict.fromkeys((event.model, event.idx) for event in events if not isinstance(event, Fault)):
+        place = "{} {}".format(*key)
+        if (line := grid.branches.position.get(key)) is not None and grid.branches.online[line]:
+            z = series_impedance(grid, line)
+            found[place] = {"kind": "branch", "name": grid.branches.name[line], "r": z.real, "x": z.imag}
+        elif (i := governed.get(key)) is not None and (governor := machines.governor[i]):
+            table = case.tables[machines.model[i]]
+            rating = table["Sn"][table["idx"].index(machines.idx[i])]
+            found[place] = injection("governor", machines, i) | {"mva": rating, "per_mw": governor.per_mw}
+        for kind, devices in ((kind, each) for kind, kinds in at_buses.items() for each in kinds):
+            if key in devices.position:
+                found[place] = injection(kind, devices, devices.position[key])
+    return found
+
+
+def network_of(grid: Grid) -> Row:
+    lines, closed, xy = grid.branches, np.flatnonzero(grid.branches.online), _places(grid)
+    return {
+        "buses": grid.buses.idx,
+        "names": grid.buses.name,
+        "kv": grid.buses.kv.round(3).tolist(),
+        "xy": None if xy is None else xy.tolist(),
+        "machine_buses": np.unique(grid.machines.bus[grid.machines.online]).tolist(),
+        "branches": [
+            lines.idx[i] if lines.switchable[i] else f"{lines.model[i]} {lines.idx[i]}" for i in closed
+        ],
+        "ends": np.c_[lines.bus1, lines.bus2][closed].tolist(),
+    }
+
+
+def _places(grid: Grid) -> Array | None:
+    """A bus with no coordinates, such as a star point, lies with a neighbour that has some."""
+    xy, lines = np.nan_to_num(grid.buses.xy, posinf=0, neginf=0), grid.branches
+    known = np.asarray(xy.any(axis=1))
+    if known.mean() < _PLACED or len(np.unique(xy[known], axis=0)) < max(0.1 * grid.size, 2):
+        return None
+    near, far = np.r_[lines.bus1, lines.bus2], np.r_[lines.bus2, lines.bus1]
+    while (reached := known[near] & ~known[far]).any():
+        xy[far[reached]], known[far[reached]] = xy[near[reached]], True
+    xy[~known] = xy[known].mean(axis=0)
+    return xy

@@ -1,0 +1,121 @@
+"""A result in a planner's words: its devices, its sequence of events, and its answer."""
+
+import re
+from itertools import groupby
+
+from ..domain.events import describe, from_record
+from ..domain.plan import Action
+from ..domain.types import Row
+from . import losses
+
+_KINDS = ("open_line", "trip_unit", "shed_load", "set_point")
+_DEVICE = re.compile(r"\b(?:(\d+(?:-\d+){1,2})#[^\s,():]+(?: at \d+)?|bus (\d+)(?:#[^\s,():]+)?)")
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"
+
+
+class Stations:
+    """The names and voltage levels of a result's buses. Results of the first releases have none."""
+
+    def __init__(self, data: Row) -> None:
+        network = data["network"]
+        buses = list(map(str, network.get("buses", ())))
+        self._names = dict(zip(buses, network.get("names", ()), strict=False))
+        self._kv = dict(zip(buses, network.get("kv", ()), strict=False))
+
+    def name(self, bus: object) -> str:
+        return self._names.get(str(bus), "")
+
+    def kv(self, bus: object) -> float | None:
+        return self._kv.get(str(bus))
+
+    def of(self, buses: list[str]) -> str:
+        """Such as ``ALPHA to BETA, 345 kV``."""
+        names = " to ".join(self.name(bus) or bus for bus in buses) if any(map(self.name, buses)) else ""
+        levels = "/".join(dict.fromkeys(f"{kv:g}" for bus in buses if (kv := self.kv(bus))))
+        return ", ".join(filter(None, [names, levels and f"{levels} kV"]))
+
+    def spelled_out(self, text: str, most: int = 1) -> str:
+        """With its station after each of the first devices that `text` names."""
+
+        def with_station(found: re.Match[str]) -> str:
+            station = self.of((found[1] or found[2]).split("-"))
+            return f"{found[0]} [{station}]" if station else found[0]
+
+        return _DEVICE.sub(with_station, text, count=most)
+
+
+def sequence(data: Row) -> list[tuple[float, str]]:
+    """The disturbance and the actions, in order of time. Loads that are lost together share a line."""
+    stated = ((row["t"], describe(from_record(row), row.get("name", ""))) for row in data["disturbance"])
+    steps = [(t, f"disturbance: {text}") for t, text in dict.fromkeys(stated)]
+    for (t, kind, cause, relay), rows in groupby(
+        data["actions"], lambda row: (row["t"], row["kind"], row["cause"], row.get("relay"))
+    ):
+        actions = [Action(**row) for row in rows]
+        if kind == "shed_load" and cause in ("protection", "stranded") and len(actions) > 2:
+            why = f"{relay} relays" if relay else losses.CAUSES[cause]
+            steps.append((t, f"shed {sum(a.mw for a in actions):.1f} MW of {len(actions)} loads ({why})"))
+        else:
+            steps += [(t, str(action)) for action in actions]
+    stations = Stations(data)
+    return [(t, stations.spelled_out(text)) for t, text in sorted(steps, key=lambda step: step[0])]
+
+
+def reason(data: Row, run: str = "plan") -> str:
+    """Why the ``plan``, or ``no_action``, has its verdict. A grid that is whole is no island."""
+    text, curves = (data["no_action"] if run == "no_action" else data)["reason"], data["trajectories"]
+    if len(curves.get(run, curves.get("no_action", {})).get("frequency", ())) == 1:
+        text = text.replace("island 1", "the grid").replace("every island", "the grid")
+    return Stations(data).spelled_out(text, most=2)
+
+
+def answer(data: Row) -> str:
+    """What to do, and what comes of it."""
+    if not data["verdict"]:
+        return f"The plan {_doings(data)}. It has not been simulated, so it is not known to hold."
+    acts, needed = "plan" in data["trajectories"], data["split_needed"]
+    actor = "The plan" if data["firings"] is None else "The scheme"
+    if needed is False:
+        need = "No action is needed: the grid is stable without it."
+        actor = "The split that was asked for" if data["firings"] is None else "The scheme"
+    elif losses.has_cascade(data):
+        need = "With no action, relays trip."
+    else:
+        need = (
+            "With no action the grid is unstable." if needed else "It is not known whether action is needed."
+        )
+    if not acts:
+        return (
+            need
+            if data["verdict"] == "stable"
+            else f"{need} Nothing was done, and the verdict is {data['verdict']}."
+        )
+    ending = {
+        "stable": f"The grid is then stable{_weakness(data)}.",
+        "unstable": "The grid is unstable all the same.",
+        "inconclusive": "The simulation does not prove that it holds.",
+    }[data["verdict"]]
+    return f"{need} {actor} {_doings(data)}. {ending}"
+
+
+def _doings(data: Row) -> str:
+    own = [row for row in data["actions"] if row["cause"] in ("plan", "scheme")]
+    lines, units, loads, moves = ([row for row in own if row["kind"] == kind] for kind in _KINDS)
+    parts = [f"opens {counted(len(lines), 'line')}"] * bool(lines)
+    parts += [f"trips {sum(row['mw'] for row in units):.0f} MW of generation"] * bool(units)
+    parts += [f"sheds {sum(row['mw'] for row in loads):.0f} MW of load"] * bool(loads)
+    parts += [f"moves {counted(len(moves), 'set point')}"] * bool(moves)
+    if not parts:
+        return "does nothing"
+    listed = " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+    islands = f", which leaves {len(data['islands'])} islands" * (len(data["islands"]) > 1)
+    return f"{listed} at {own[0]['t']:.3g} s{islands}"
+
+
+def _weakness(data: Row) -> str:
+    models = (data["margins"] or {}).get("load_models") or {}
+    failing = [name for name, found in models.items() if found["verdict"] != "stable"]
+    return f", but not if its loads have constant {' or '.join(failing)}" if failing else ""

@@ -1,0 +1,31 @@
+"""One contingency of a study, and the folder that holds its result."""
+
+import hashlib
+import re
+from dataclasses import dataclass
+
+from ..domain.events import Event
+
+_RESERVED = re.compile(
+    r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?|summary\.csv|(report|contingencies)\.html|scheme\.toml|points"
+)
+
+
+def folder_name(name: str) -> str:
+    """The name itself if it is safe on every system; otherwise its safe letters and a hash of it."""
+    safe = re.sub(r"[^\w .+()#-]", "_", name).strip(" .-")
+    if safe == name and len(safe.encode()) <= 120 and not _RESERVED.fullmatch(safe):
+        return safe
+    return f"{safe.replace('.', '_')[:40]}~{hashlib.sha256(name.encode()).hexdigest()[:10]}"
+
+
+@dataclass(frozen=True)
+class Contingency:
+    name: str
+    events: list[Event]
+    notes: tuple[str, ...] = ()  # on how it was read
+    error: str | None = None  # why it cannot be simulated
+
+    @property
+    def folder(self) -> str:
+        return folder_name(self.name)
