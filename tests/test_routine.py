@@ -115,7 +115,7 @@ def test_config_comes_from_an_rc_file_and_options_and_is_documented():
     island = load(default_config=False, config_path="my.rc", config_option=["Island.xi=1e-5"]).Island
     settings = island.plan().to_dict()["settings"]
     assert (settings["islands"], settings["xi"], settings["keep_closed"]) == (3, 1e-5, ["1-2", "Line_3"])
-    assert "number of islands" in island.doc() and "3 island(s)" in island.summary()
+    assert "number of islands" in island.doc() and "3 islands" in island.summary()
     island.config.island = 2
     with pytest.raises(InputError, match="Did you mean islands"):
         island.run()

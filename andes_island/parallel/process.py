@@ -30,7 +30,9 @@ class WorkerProcess:
                 stdout=subprocess.PIPE,
                 encoding="utf-8",
                 env={**os.environ, **_ONE_THREAD, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
-                start_new_session=True,  # Ctrl-C is for the coordinator
+                # Ctrl-C is for the coordinator. POSIX takes the first of these, and Windows the second.
+                start_new_session=True,
+                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
             )
             self.shared_input = None
         if shared_input != self.shared_input:

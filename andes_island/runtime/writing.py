@@ -48,4 +48,4 @@ def replacing(path: Path, durable: bool = True) -> Iterator[Path]:
 
 def write_text(path: Path, text: str, durable: bool = True) -> None:
     with replacing(path, durable) as scratch:
-        scratch.write_text(text, encoding="utf-8", errors="replace")
+        scratch.write_text(text, encoding="utf-8", errors="replace", newline="")

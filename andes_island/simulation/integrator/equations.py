@@ -3,13 +3,14 @@
 from collections.abc import Container
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from andes.core.discrete import AntiWindup
 
 from ...domain.types import Array, Model, System
 from ..tracing.discrete_state import CalledBlocks, DiscreteState
-from ..tracing.expressions import UntraceableError
+from ..tracing.expressions import Traced, UntraceableError
 from ..tracing.tape import Tape
 from ..tracing.tracer import JACOBIAN_BLOCKS, ModelTrace
 
@@ -158,7 +159,7 @@ class TapedEquations:
         self.inputs = np.concatenate([np.zeros(size + 2), *memory.initial])
         self.memory = self.inputs[memory.first :]
         self.switching, self.timing = _joined(memory.switching), _joined(memory.timing)
-        self.memory_tape = Tape(len(self.inputs), len(self.memory), memory.updates)
+        self.memory_function = Traced(len(self.inputs), len(self.memory), memory.updates)
 
         limits = [limit for trace in traces.values() for limit in trace.limits]
         self.limited = _joined([rows for rows, _, _ in limits])
@@ -166,7 +167,7 @@ class TapedEquations:
         outputs = [output for trace in traces.values() for output in trace.residuals]
         for side in (1, 2):
             outputs += [(np.arange(size, size := size + len(limit[0])), limit[side]) for limit in limits]
-        self.residual_tape = Tape(len(self.inputs), size, outputs)
+        self.residual_function = Traced(len(self.inputs), size, outputs)
 
         triplets = [
             *_triplets(system, list(traces), ""),
@@ -177,12 +178,17 @@ class TapedEquations:
         values += [constant for _, _, constant in triplets[len(values) :]]
         end = 0
         places = [np.arange(end, end := end + len(rows)) for rows, _, _ in triplets]
-        self.jacobian_tape = Tape(len(self.inputs), end, list(zip(places, values, strict=True)))
+        self.jacobian_function = Traced(len(self.inputs), end, list(zip(places, values, strict=True)))
         self.rows = _joined([*(rows for rows, _, _ in triplets), self.in_python.rows]).astype(int)
         self.columns = _joined([*(columns for _, columns, _ in triplets), self.in_python.columns]).astype(int)
 
+    @cached_property
+    def _tapes(self) -> tuple[Tape, Tape, Tape]:
+        """The kernel has no use for them."""
+        return Tape(*self.residual_function), Tape(*self.jacobian_function), Tape(*self.memory_function)
+
     def read_parameters(self) -> None:
-        for part in (self.residual_tape, self.jacobian_tape, self.memory_tape, self.in_python):
+        for part in (*self._tapes, self.in_python):
             part.read_parameters()
 
     def _at(self, state: Array, step: Step) -> Array:
@@ -193,7 +199,8 @@ class TapedEquations:
         others, also_held = (
             self.in_python.residuals(state, step) if self.in_python.models else (0, self.limited[:0])
         )
-        values, limited = self.residual_tape(self._at(state, step)), self.limited
+        residual_tape, _, _ = self._tapes
+        values, limited = residual_tape(self._at(state, step)), self.limited
         x = state[limited]
         lower, upper = values[self.size :].reshape(2, -1)
         # A predicted state may overshoot its limit; it is held only if the step would carry it there.
@@ -207,17 +214,19 @@ class TapedEquations:
         self._low, self._high = low, high
         state[limited] = clamped = np.where(high, upper, np.where(low, lower, x))
         if np.count_nonzero(np.abs(clamped - x) > MOVED):
-            values = self.residual_tape(self._at(state, step))
+            values = residual_tape(self._at(state, step))
         held = limited[low | high]
         values[held] = 0
         return values[: self.size] + others, np.concatenate([held, also_held])
 
     def jacobian(self, state: Array) -> Array:
         self.inputs[: self.size] = state
-        return np.concatenate([self.jacobian_tape(self.inputs), self.in_python.jacobian(state)])
+        _, jacobian_tape, _ = self._tapes
+        return np.concatenate([jacobian_tape(self.inputs), self.in_python.jacobian(state)])
 
     def accept(self, state: Array, step: Step) -> bool:
-        new, switching = self.memory_tape(self._at(state, step)), self.switching
+        _, _, memory_tape = self._tapes
+        new, switching = memory_tape(self._at(state, step)), self.switching
         if (new[switching] != self.memory[switching]).any():
             self.memory[switching] = new[switching]
             return False

@@ -3,7 +3,7 @@
     [ T - h/2 df/dx    -h/2 df/dy ]
     [ dg/dx             dg/dy     ]
 
-Its pattern never changes, so KLU orders it once. `newton` has the symbols.
+Its pattern never changes, so it is ordered once. `newton` has the symbols.
 """
 
 import numpy as np
@@ -14,23 +14,26 @@ from .equations import Equations, TapedEquations
 
 
 class Pattern:
-    """Where the Jacobian's entries, and those that the method adds, lie in the Newton matrix (by columns)."""
+    """Where the Jacobian's entries, and those that the method adds, lie in the Newton matrix."""
 
-    def __init__(self, equations: Equations | TapedEquations, dae: Dae, buses: int) -> None:
-        size = dae.n + dae.m
+    def __init__(self, rows: Array, columns: Array, dae: Dae, buses: int, by_rows: bool = False) -> None:
+        given, size = len(rows), dae.n + dae.m
         diagonal = np.arange(size)
         self.angle, self.magnitude = (dae.n + np.arange(buses) + offset for offset in (0, buses))
-        rows = np.r_[equations.rows, diagonal, self.angle, self.magnitude]
-        columns = np.r_[equations.columns, diagonal, self.magnitude, self.angle]
-        entries, slots = np.unique(columns * size + rows, return_inverse=True)
-        ends = np.cumsum([len(equations.rows), size, buses])
+        rows = np.r_[rows, diagonal, self.angle, self.magnitude]
+        columns = np.r_[columns, diagonal, self.magnitude, self.angle]
+        entries, slots = np.unique(
+            rows * size + columns if by_rows else columns * size + rows, return_inverse=True
+        )
+        ends = np.cumsum([given, size, buses])
         self.slots, self.diagonal, self.dp_dv, self.dq_dtheta = np.split(slots, ends)
-        self.rows, self.columns = entries % size, entries // size
+        major, minor = np.divmod(entries, size)
+        self.rows, self.columns = (major, minor) if by_rows else (minor, major)
 
 
 class IterationMatrix(Pattern):
     def __init__(self, equations: Equations | TapedEquations, dae: Dae, buses: int) -> None:
-        super().__init__(equations, dae, buses)
+        super().__init__(equations.rows, equations.columns, dae, buses)
         self._dae, size = dae, dae.n + dae.m
         self._differential = self.rows < dae.n
         self._matrix = spmatrix(1.0, matrix(self.rows), matrix(self.columns), (size, size))

@@ -13,14 +13,12 @@ from ..assembly.workarounds import frozen_rows
 from ..integrator.equations import Step, TapedEquations
 from ..integrator.matrix import Pattern
 from ..integrator.predictor import ROOTS
-from ..tracing.tape import Tape
-from .compiler import libraries
+from ..tracing.program import Program
+from .library import load_library
 from .structures import STRUCTURES
 
-_KLU = ("analyze", "factor", "refactor", "solve", "free_numeric", "free_symbolic")
-_KLU_COMMON_WORDS = 128  # more than any release's settings take
 _Callback = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64, ctypes.c_int64)
-compiled = cache(libraries)
+compiled = cache(load_library)
 
 
 class Request(IntEnum):
@@ -30,11 +28,11 @@ class Request(IntEnum):
 
 
 class KernelStepper:
-    """A `stepper.Stepper`, for where `compiled` gives the libraries."""
+    """A `stepper.Stepper`, for where `compiled` gives the library."""
 
     def __init__(self, system: System, equations: TapedEquations, recorded: Array) -> None:
-        library, klu = compiled() or (None, None)
-        assert library and klu
+        library = compiled()
+        assert library
         self._system, self._equations, self._advance = system, equations, library.advance
         self._advance.restype = ctypes.c_int64
         self._error: BaseException | None = None
@@ -42,37 +40,44 @@ class KernelStepper:
         size = equations.size
         self._start, self._f0, self._python_residuals = np.zeros((3, size))
         self._frozen, self._held = np.zeros((2, size), np.int8)
-        self._entries = np.zeros(len(equations.rows))
+        self._python_entries = np.zeros(len(equations.in_python.rows))
+        pattern, slots = self._pattern()
+        taped = equations.jacobian_function
+        to_slots = [(slots[rows], value) for rows, value in taped.outputs]
+        self._programs = {
+            "residuals": Program(*equations.residual_function),
+            "jacobian": Program(taped.input_size, len(pattern.rows) + 1, to_slots),
+            "memory": Program(*equations.memory_function),
+        }
         self._kernel = STRUCTURES["Kernel"](
             equations=self._equations_structure(),
-            matrix=self._matrix_structure(klu),
+            matrix=self._matrix_structure(pattern, slots[taped.output_size :]),
             newton=self._newton_structure(),
             predictor=self._filled("Predictor", differences=np.zeros(len(ROOTS) * size)),
             clock=self._filled("Clock", recorded_count=len(recorded), recorded=_places(recorded)),
         )
-        klu.klu_l_defaults(ctypes.c_void_p(self._kernel.matrix.common))
-        weakref.finalize(self, _release, library, self._kernel, [self._common])
+        weakref.finalize(self, library.release, ctypes.byref(self._kernel))
+
+    def _pattern(self) -> tuple[Pattern, Array]:
+        """Without the entries that are always zero. In the slots of all entries, those get a spare one."""
+        equations, system = self._equations, self._system
+        used = np.r_[equations.jacobian_function.varies_or_is_set(), np.ones(len(self._python_entries), bool)]
+        pattern = Pattern(
+            equations.rows[used], equations.columns[used], system.dae, system.Bus.n, by_rows=True
+        )
+        slots = np.full(len(used), len(pattern.rows))
+        slots[used] = pattern.slots
+        return pattern, slots
 
     def _filled(self, name: str, **fields: Any) -> Any:
         """That structure, with the address of each array, structure or function among `fields`."""
         self._kept += fields.values()
         return STRUCTURES[name](**{field: _address_or_value(value) for field, value in fields.items()})
 
-    def _tape(self, tape: Tape) -> Any:
-        matrix = tape.matrix
-        return self._filled(
-            "Tape",
-            input_size=tape.input_size,
-            output_size=tape.output_size,
-            height=matrix.shape[0],
-            call_count=len(tape.calls),
-            calls=tape.calls,
-            starts=np.asarray(matrix.indptr, np.int32),
-            columns=np.asarray(matrix.indices, np.int32),
-            weights=matrix.data,
-            operands=np.asarray(tape.operands, np.int32),
-            values=tape.values,
-        )
+    def _program_structure(self, program: Program) -> Any:
+        shared = ("input_size", "shared_end", "groups", "instructions", "places", "values", "constants")
+        sizes = {"output_size": len(program.constants), "group_count": len(program.groups)}
+        return self._filled("Program", **sizes, **{name: getattr(program, name) for name in shared})
 
     def _equations_structure(self) -> Any:
         equations = self._equations
@@ -81,9 +86,7 @@ class KernelStepper:
             states=self._system.dae.n,
             size=equations.size,
             buses=self._system.Bus.n,
-            residual_tape=self._tape(equations.residual_tape),
-            jacobian_tape=self._tape(equations.jacobian_tape),
-            memory_tape=self._tape(equations.memory_tape),
+            **{name: self._program_structure(program) for name, program in self._programs.items()},
             limited_count=len(equations.limited),
             limited=_places(equations.limited),
             switching_count=len(equations.switching),
@@ -93,21 +96,16 @@ class KernelStepper:
             python_residuals=self._python_residuals,
         )
 
-    def _matrix_structure(self, klu: Any) -> Any:
-        pattern = Pattern(self._equations, self._system.dae, self._system.Bus.n)
-        self._common = np.zeros(_KLU_COMMON_WORDS)
+    def _matrix_structure(self, pattern: Pattern, python_slots: Array) -> Any:
         return self._filled(
             "Matrix",
-            entry_count=len(self._entries),
-            entries=self._entries,
-            starts=_places(np.searchsorted(pattern.columns, np.arange(self._equations.size + 1))),
-            values=np.zeros(len(pattern.rows)),
-            common=self._common,
-            **{
-                name: _places(getattr(pattern, name))
-                for name in ("slots", "rows", "diagonal", "dp_dv", "dq_dtheta")
-            },
-            **{f"klu_{name}": klu[f"klu_l_{name}"] for name in _KLU},
+            python_count=len(python_slots),
+            python_entries=self._python_entries,
+            python_slots=_places(python_slots),
+            starts=np.searchsorted(pattern.rows, np.arange(self._equations.size + 1)).astype(np.int32),
+            columns=pattern.columns.astype(np.int32),
+            values=np.zeros(len(pattern.rows) + 1),
+            **{name: _places(getattr(pattern, name)) for name in ("diagonal", "dp_dv", "dq_dtheta")},
         )
 
     def _newton_structure(self) -> Any:
@@ -118,7 +116,7 @@ class KernelStepper:
             state=equations.inputs,
             start=self._start,
             f0=self._f0,
-            mismatch=np.zeros(equations.residual_tape.output_size),
+            mismatch=np.zeros(equations.residual_function.output_size),
             change=np.zeros(equations.size),
             last_change=np.zeros(equations.size),
             held=self._held,
@@ -132,13 +130,13 @@ class KernelStepper:
 
     def restart(self, step: float) -> None:
         kernel, dae = self._kernel, self._system.dae
-        self._equations.read_parameters()
+        for part in (*self._programs.values(), self._equations.in_python):
+            part.read_parameters()
         self._frozen[:] = 0
         self._frozen[frozen_rows(self._system)] = 1
         for field, array in (("x", dae.x), ("y", dae.y), ("f", dae.f), ("time", dae.Tf)):
             setattr(kernel.equations, field, array.ctypes.data)
-        # Pivots are chosen anew, so that a run does not depend on those before it.
-        kernel.matrix.repivot, kernel.matrix.factorised_for = 1, 0
+        kernel.matrix.afresh, kernel.matrix.factorised_for = 1, 0
         kernel.predictor.known = kernel.newton.mode = kernel.clock.retries = 0
         kernel.clock.h, kernel.clock.longest, kernel.clock.halving_since = step, step, float(dae.t)
 
@@ -166,7 +164,7 @@ class KernelStepper:
             if request == Request.ACCEPT:
                 return equations.in_python.accept(state, step)
             if request == Request.JACOBIAN:
-                self._entries[equations.jacobian_tape.output_size :] = equations.in_python.jacobian(state)
+                self._python_entries[:] = equations.in_python.jacobian(state)
             else:
                 self._python_residuals[:], held = equations.in_python.residuals(state, step)
                 self._held[held] = 1
@@ -186,7 +184,3 @@ def _address_or_value(value: Any) -> Any:
     if isinstance(value, ctypes.Structure):
         return ctypes.addressof(value)
     return ctypes.cast(value, ctypes.c_void_p) if callable(value) else value
-
-
-def _release(library: Any, kernel: Any, _still_needed: object) -> None:
-    library.release(ctypes.byref(kernel))

@@ -1,92 +1,35 @@
-/* The trapezoidal method of ../integrator/newton.py, which derives it, run on tapes without Python. */
-#define _DEFAULT_SOURCE /* for M_PI */
+/* The trapezoidal method of ../integrator/newton.py, which derives it, run without Python. */
 #include "kernel.h"
+#include "sparse_lu.h"
 
 #include <math.h>
 #include <string.h>
 
-#define EACH(i, count) for (Int i = 0; i < (count); i++)
+#define FULL_TURN 6.283185307179586
 #define COPY(to, from, count) memcpy(to, from, (count) * sizeof *(to))
-
-/* ---- Tapes ---- */
-
-static void sum_rows(const Tape *tape, Int first, Int count, double *restrict out) {
-    const int32_t *starts = tape->starts + first, *columns = tape->columns;
-    const double *weights = tape->weights, *values = tape->values;
-    EACH(i, count) {
-        double sum = 0;
-        for (int32_t k = starts[i]; k < starts[i + 1]; k++) sum += weights[k] * values[columns[k]];
-        out[i] = sum;
-    }
-}
-
-static void operate(const Tape *tape, const Call *call) {
-    const Int count = call->count;
-    const int32_t *places = tape->operands + call->start;
-    double *values = tape->values, *out = values + call->result;
-#define A values[places[i]]
-#define B values[places[count + i]]
-#define C values[places[2 * count + i]]
-#define CASE(operation, value) case operation: EACH(i, count) out[i] = (value); break;
-    switch (call->operation) {
-        CASE(MULTIPLY, A * B)
-        CASE(DIVIDE, A / B)
-        CASE(POWER, pow(A, B))
-        CASE(HYPOT, hypot(A, B))
-        CASE(ARCTAN2, atan2(A, B))
-        CASE(MINIMUM, fmin(A, B))
-        CASE(MAXIMUM, fmax(A, B))
-        CASE(LESS, A < B)
-        CASE(LESS_EQUAL, A <= B)
-        CASE(GREATER, A > B)
-        CASE(GREATER_EQUAL, A >= B)
-        CASE(EQUAL, A == B)
-        CASE(NOT_EQUAL, A != B)
-        CASE(LOGICAL_AND, A && B)
-        CASE(LOGICAL_OR, A || B)
-        CASE(SIN, sin(A))
-        CASE(COS, cos(A))
-        CASE(TAN, tan(A))
-        CASE(ARCSIN, asin(A))
-        CASE(ARCCOS, acos(A))
-        CASE(ARCTAN, atan(A))
-        CASE(TANH, tanh(A))
-        CASE(EXP, exp(A))
-        CASE(LOG, log(A))
-        CASE(SQRT, sqrt(A))
-        CASE(ABSOLUTE, fabs(A))
-        CASE(SIGN, (A > 0) - (A < 0))
-        CASE(FLOOR, floor(A))
-        CASE(LOGICAL_NOT, !A)
-        CASE(CHOOSE, A ? B : C)
-    }
-}
-
-static void play(const Tape *tape, const double *inputs, double *outputs) {
-    COPY(tape->values, inputs, tape->input_size);
-    for (const Call *call = tape->calls; call < tape->calls + tape->call_count; call++) {
-        if (call->operation == SUMS) sum_rows(tape, call->start, call->count, tape->values + call->result);
-        else operate(tape, call);
-    }
-    sum_rows(tape, tape->height - tape->output_size, tape->output_size, outputs);
-}
 
 /* ---- Vectors ---- */
 
-static void zero_where_held(const Kernel *k, double *values) {
-    const char *held = k->newton.held, *end = held + k->equations.size;
-    for (const char *at = held; (at = memchr(at, 1, end - at)); at++) values[at - held] = 0;
+static void zero_where_held(const Kernel *k, double *restrict values) {
+    const char *restrict held = k->newton.held;
+    const Int size = k->equations.size;
+    EACH(i, size) values[i] = held[i] ? 0 : values[i];
 }
 
-/* The largest magnitude; infinite if there is a NaN. Four chains keep the processor busy. */
+/* Magnitudes are ordered as their bits are, with NaN on top. Whole numbers let a loop use vector instructions. */
+static inline Int magnitude_bits(double value) {
+    Int bits;
+    memcpy(&bits, &value, sizeof bits);
+    return bits & INT64_MAX;
+}
+
+/* The largest magnitude; infinite if there is a NaN. */
 static double largest(const double *values, Int count) {
-    double most[4] = {0}, sum[4] = {0};
-    Int i = 0;
-#define TAKE(lane, value) sum[lane] += (value), most[lane] = most[lane] > fabs(value) ? most[lane] : fabs(value)
-    for (; i + 4 <= count; i += 4) EACH(lane, 4) TAKE(lane, values[i + lane]);
-    for (; i < count; i++) TAKE(0, values[i]);
-    if (isnan(sum[0] + sum[1] + sum[2] + sum[3])) return INFINITY;
-    return fmax(fmax(most[0], most[1]), fmax(most[2], most[3]));
+    Int most = 0;
+    double found;
+    EACH(i, count) most = magnitude_bits(values[i]) > most ? magnitude_bits(values[i]) : most;
+    memcpy(&found, &most, sizeof found);
+    return isnan(found) ? INFINITY : found;
 }
 
 /* The place of the first value that is not finite, or else of the largest. */
@@ -143,8 +86,8 @@ static int find_mismatch(Kernel *k, double h, Int iteration) {
     double *r = n->mismatch;
     COPY(n->held, e->frozen, e->size);
     if (e->python_callback && e->python_callback(RESIDUALS, iteration) < 0) return 0;
-    play(e->residual_tape, n->state, r);
-    if (hold_at_limits(k, h, iteration)) play(e->residual_tape, n->state, r);
+    run_program(e->residuals, n->state, r);
+    if (hold_at_limits(k, h, iteration)) run_program(e->residuals, n->state, r);
     if (e->python_callback) EACH(i, e->size) r[i] += e->python_residuals[i];
     EACH(i, e->states) r[i] = e->time[i] * (n->state[i] - n->start[i]) - h / 2 * (r[i] + n->f0[i]);
     zero_where_held(k, r);
@@ -171,40 +114,48 @@ static void use_current_mismatch(Kernel *k) {
 /* Of a held row only the diagonal stays, so that the row still serves when its limiter lets go. */
 static void isolate_held_rows(Kernel *k) {
     Matrix *m = &k->matrix;
-    EACH(slot, m->starts[k->equations.size]) {
-        if (!k->newton.held[m->rows[slot]]) continue;
-        if (slot != m->diagonal[m->rows[slot]]) m->values[slot] = 0;
-        else if (m->values[slot] == 0) m->values[slot] = 1;
+    EACH(row, k->equations.size) {
+        if (!k->newton.held[row]) continue;
+        const double diagonal = m->values[m->diagonal[row]];
+        memset(m->values + m->starts[row], 0, (m->starts[row + 1] - m->starts[row]) * sizeof(double));
+        m->values[m->diagonal[row]] = diagonal == 0 ? 1 : diagonal;
     }
 }
 
 static int assemble(Kernel *k, double h) {
     const Equations *e = &k->equations;
     Matrix *m = &k->matrix;
-    const Int slots = m->starts[e->size];
-    play(e->jacobian_tape, k->newton.state, m->entries);
+    run_program(e->jacobian, k->newton.state, m->values);
     if (e->python_callback && e->python_callback(JACOBIAN, 0) < 0) return 0;
-    memset(m->values, 0, slots * sizeof(double));
-    EACH(entry, m->entry_count) m->values[m->slots[entry]] += m->entries[entry];
-    EACH(slot, slots) m->values[slot] *= m->rows[slot] < e->states ? -h / 2 : 1;
+    EACH(entry, m->python_count) m->values[m->python_slots[entry]] += m->python_entries[entry];
+    EACH(slot, m->starts[e->states]) m->values[slot] *= -h / 2;
     EACH(i, e->states) m->values[m->diagonal[i]] += e->time[i];
     if (k->newton.mode != POLAR) use_current_mismatch(k);
     isolate_held_rows(k);
     return 1;
 }
 
-/* Keeps the last pivots unless `repivot` is set, or they meet a zero. Gives 0 if the matrix is singular. */
+static Factors *factors_in_use(const Matrix *m) { return m->special ? m->special : m->usual; }
+
+/* Keeps the last pivots unless one has become too small. Gives 0 if the matrix is singular. */
 static int factorise(Kernel *k, double h) {
     Matrix *m = &k->matrix;
+    const Sparse matrix = {(int32_t)k->equations.size, m->starts, m->columns, m->values};
+    m->factorised_for = 0;
     if (!assemble(k, h)) return 0;
+    if (m->afresh) {
+        lu_free(m->special);
+        m->special = NULL;
+        m->afresh = 0;
+    }
+    if (!factors_in_use(m) || !lu_factorise(factors_in_use(m), &matrix)) {
+        void **place = m->usual ? &m->special : &m->usual;
+        lu_free(*place);
+        *place = lu_analyse(&matrix);
+        if (!*place || !lu_factorise(*place, &matrix)) return 0;
+    }
     m->factorised_for = h;
-    if (!m->ordering) m->ordering = m->klu_analyze(k->equations.size, m->starts, m->rows, m->common);
-    if (m->factors && !m->repivot && m->klu_refactor(m->starts, m->rows, m->values, m->ordering, m->factors, m->common))
-        return 1;
-    m->repivot = 0;
-    m->klu_free_numeric(&m->factors, m->common);
-    m->factors = m->klu_factor(m->starts, m->rows, m->values, m->ordering, m->common);
-    return m->factors != NULL;
+    return 1;
 }
 
 /* ---- The iteration ---- */
@@ -218,8 +169,7 @@ static Size solve(Kernel *k) {
     const Equations *e = &k->equations;
     const Int magnitudes = e->states + e->buses;
     double *change = k->newton.change;
-    COPY(change, k->newton.mismatch, e->size);
-    k->matrix.klu_solve(k->matrix.ordering, k->matrix.factors, e->size, 1, change, k->matrix.common);
+    lu_solve(factors_in_use(&k->matrix), k->newton.mismatch, change);
     EACH(bus, e->buses) change[magnitudes + bus] /= k->newton.state[magnitudes + bus];
     zero_where_held(k, change);
     return (Size){largest(change, e->size), largest(change + e->states, 2 * e->buses)};
@@ -249,7 +199,7 @@ static void move_in_rectangular_form(Kernel *k) {
         const Int angle = k->equations.states + bus, magnitude = angle + k->equations.buses;
         const double real = 1 - n->change[magnitude], imaginary = -n->change[angle];
         const double so_far = n->state[angle] - n->start[angle];
-        n->change[angle] = so_far - remainder(so_far + atan2(imaginary, real), 2 * M_PI);
+        n->change[angle] = so_far - remainder(so_far + atan2(imaginary, real), FULL_TURN);
         n->change[magnitude] = 1 - sqrt(real * real + imaginary * imaginary);
     }
 }
@@ -286,7 +236,6 @@ static int iterate(Kernel *k, double h) {
         apply_change(k, size, chattering);
         if (has_converged(n->tolerance, size, last_size, chattering)) return 1;
         refresh = size.buses > MAX_VOLTAGE_STEP || size.all / last_size > REFACTOR_RATE;
-        k->matrix.repivot |= iteration == LOCK_ITERATION; /* slow progress may be the old pivots' doing */
         last_size = size.all;
         if (iteration >= CHATTER_ITERATION - 1) COPY(n->last_change, n->change, e->size);
     }
@@ -339,14 +288,14 @@ static int accept(Kernel *k) {
     const Equations *e = &k->equations;
     double *memory = k->newton.state + e->size + 2, *next = k->newton.next_memory;
     int switched = 0;
-    if (e->memory_tape->output_size) play(e->memory_tape, k->newton.state, next);
+    if (e->memory->output_size) run_program(e->memory, k->newton.state, next);
     EACH(j, e->switching_count) {
         const Int i = e->switching[j];
         switched |= memory[i] != next[i];
         memory[i] = next[i];
     }
     if (switched || (e->python_callback && e->python_callback(ACCEPT, 0) == 0)) return 0;
-    COPY(memory, next, e->memory_tape->output_size);
+    COPY(memory, next, e->memory->output_size);
     return 1;
 }
 
@@ -354,7 +303,6 @@ static void note_failure(Kernel *k) {
     k->newton.mode = (k->newton.mode + 1) % MODE_COUNT;
     k->newton.worst = place_of_worst(k->newton.change, k->equations.size);
     k->matrix.factorised_for = k->predictor.known = 0;
-    k->matrix.repivot = 1;
 }
 
 /* The trapezoidal rule gives f at the step's end without evaluating the models once more. */
@@ -426,6 +374,11 @@ Int advance(Kernel *k, double stop, Int steps, double *rows) {
 }
 
 void release(Kernel *k) {
-    k->matrix.klu_free_numeric(&k->matrix.factors, k->matrix.common);
-    k->matrix.klu_free_symbolic(&k->matrix.ordering, k->matrix.common);
+    lu_free(k->matrix.usual);
+    lu_free(k->matrix.special);
+    k->matrix.usual = k->matrix.special = NULL;
 }
+
+#ifdef BARE_DLL /* see compiling.py */
+int DllMainCRTStartup(void *library, unsigned long reason, void *reserved) { return 1; }
+#endif

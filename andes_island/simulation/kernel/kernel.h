@@ -1,8 +1,15 @@
 /* What kernel.c works on. bindings.py reads the structures from this file, so each field stands on a line of
-   its own. Python owns all memory but KLU's. The names are those of the Python modules in ../integrator. */
+   its own. Python owns all memory but the factors'. The names are those of the Python modules in ../integrator. */
 #include <stdint.h>
 
 typedef int64_t Int;
+
+#define EACH(i, count) for (Int i = 0; i < (count); i++)
+#ifdef _WIN32
+#define EXPORTED __declspec(dllexport)
+#else
+#define EXPORTED __attribute__((visibility("default")))
+#endif
 
 /* The same constants stand in Python, with their reasons. A test holds the two alike. */
 #define MAX_ITERATIONS 30
@@ -22,39 +29,46 @@ typedef int64_t Int;
 #define SAME_STEP 1e-6
 #define SHORTEST_STEP 2e-5
 #define COLLAPSE_WINDOW 0.25
+#define BATCH 64
+#define LANES 4
 #define ROOTS 1, -1, 1, 1, 1, 1, 1
 
 enum NewtonMode { CURRENT, DAMPED, POLAR, MODE_COUNT };
 enum Request { RESIDUALS, JACOBIAN, ACCEPT }; /* of the models that are on no tape */
 enum Side { AT_LOWER = 1, AT_UPPER = 2 };     /* of the limit that holds a state */
-enum Operation {                              /* in the order of expressions.OPERATIONS */
-    SUMS = -1,
+enum Operation {                              /* program.Special, and then expressions.OPERATIONS */
+    SCATTER = -5, ADD, GATHER, TWO_TERMS, ONE_TERM,
     MULTIPLY, DIVIDE, POWER, HYPOT, ARCTAN2, MINIMUM, MAXIMUM,
     LESS, LESS_EQUAL, GREATER, GREATER_EQUAL, EQUAL, NOT_EQUAL, LOGICAL_AND, LOGICAL_OR,
     SIN, COS, TAN, ARCSIN, ARCCOS, ARCTAN, TANH, EXP, LOG, SQRT, ABSOLUTE, SIGN, FLOOR, LOGICAL_NOT, CHOOSE
 };
 
-/* One vector operation of a tape. */
-typedef struct {
-    Int operation; /* an Operation */
-    Int count;     /* of its results */
-    Int result;    /* where they go in the tape's values */
-    Int start;     /* its first row of the matrix if it is SUMS, and else its first place in the operands */
-} Call;
+/* One operation on a batch of devices. Python writes these as rows of numbers. */
+typedef struct Instruction {
+    int32_t operation;   /* an Operation */
+    int32_t result;      /* its register; for ADD its first output; for GATHER and SCATTER its first place */
+    int32_t operands[5]; /* where they lie in the values. The first of GATHER is the register that it fills. */
+} Instruction;
 
-/* A function of the inputs, as tracing/tape.py records it. */
+/* The instructions of one model. */
 typedef struct {
-    Int input_size;    /* values that it takes */
-    Int output_size;   /* values that it gives, which are the matrix's last rows */
-    Int height;        /* rows of the matrix */
-    Int call_count;    /* vector operations */
-    Call *calls;       /* in the order in which they run */
-    int32_t *starts;   /* of each row of the sparse matrix that makes every weighted sum */
-    int32_t *columns;  /* of its entries: places in the values */
-    double *weights;   /* its entries */
-    int32_t *operands; /* places in the values, for one operand after another */
-    double *values;    /* the inputs, a 1, and then every intermediate result */
-} Tape;
+    Int devices; /* that it has */
+    Int first;   /* of its instructions */
+    Int length;  /* their number */
+} Group;
+
+/* A function of the inputs, as tracing/program.py writes it. */
+typedef struct {
+    Int input_size;            /* values that it takes */
+    Int output_size;           /* values that it gives */
+    Int group_count;           /* models */
+    Int shared_end;            /* the values before this are the same for every batch; the inputs follow */
+    Group *groups;             /* one for each model */
+    Instruction *instructions; /* of all of them */
+    int32_t *places;           /* among the inputs for GATHER, and among the outputs for SCATTER */
+    double *values;            /* registers, constants, inputs, parameters and weights */
+    double *constants;         /* the part of each output that depends on nothing */
+} Program;
 
 /* T dx/dt = f(x, y) and 0 = g(x, y). y starts with the buses' angles, and then their voltage magnitudes. */
 typedef struct {
@@ -65,9 +79,9 @@ typedef struct {
     double *y;            /* likewise */
     double *f;            /* likewise */
     double *time;         /* T, for each state */
-    Tape *residual_tape;  /* gives [f, g], then the lower and the upper limits of the limited states */
-    Tape *jacobian_tape;  /* gives the Jacobian's entries */
-    Tape *memory_tape;    /* gives what the blocks with a memory hold after this step */
+    Program *residuals;   /* gives [f, g], then the lower and the upper limits of the limited states */
+    Program *jacobian;    /* gives the value of each slot of the matrix */
+    Program *memory;      /* gives what the blocks with a memory hold after this step */
     Int limited_count;    /* states with a non-windup limit */
     Int *limited;         /* their places in x */
     Int switching_count;  /* values of the memory whose change calls for the step again, as a shunt's does */
@@ -77,28 +91,21 @@ typedef struct {
     double *python_residuals; /* what those add to [f, g] */
 } Equations;
 
-/* The Newton matrix, by columns, and its factors. */
+/* The Newton matrix, by rows, and its factors. */
 typedef struct {
-    Int entry_count;       /* of the Jacobian; several may share a slot */
-    double *entries;       /* their values */
-    Int *slots;            /* where each is added in the matrix's values */
-    Int *starts;           /* the first slot of each column */
-    Int *rows;             /* of each slot */
+    Int python_count;      /* of the Jacobian's entries that come from models in Python */
+    double *python_entries; /* their values */
+    Int *python_slots;     /* where each is added in the matrix's values */
+    int32_t *starts;       /* the first slot of each row */
+    int32_t *columns;      /* of each slot */
     double *values;        /* of each slot */
     Int *diagonal;         /* the slot of each diagonal entry */
     Int *dp_dv;            /* for each bus, the slot of its P by its own magnitude */
     Int *dq_dtheta;        /* and that of its Q by its own angle */
     double factorised_for; /* the step length that the factors hold for; 0 if there are none */
-    Int repivot;           /* whether the next factorisation chooses its pivots anew */
-    void *common;          /* KLU's settings */
-    void *ordering;        /* KLU's symbolic analysis */
-    void *factors;         /* KLU's numeric factors */
-    void *(*klu_analyze)(Int, Int *, Int *, void *);                        /* from kvxopt's copy of KLU */
-    void *(*klu_factor)(Int *, Int *, double *, void *, void *);            /* likewise */
-    int (*klu_refactor)(Int *, Int *, double *, void *, void *, void *);    /* likewise */
-    int (*klu_solve)(void *, void *, Int, Int, double *, void *);           /* likewise */
-    int (*klu_free_numeric)(void **, void *);                               /* likewise */
-    int (*klu_free_symbolic)(void **, void *);                              /* likewise */
+    Int afresh;            /* whether to go back to the usual pivots, so that no run depends on those before it */
+    void *usual;           /* Factors with the pivots that were chosen first */
+    void *special;         /* Factors with others, if this run has needed them */
 } Matrix;
 
 /* The iteration within one step. */
@@ -106,15 +113,15 @@ typedef struct {
     double tolerance;    /* on the largest correction */
     Int mode;            /* a NewtonMode */
     Int worst;           /* the place in [x, y] that kept the last step from converging */
-    double *state;       /* the iterate [x, y], then the time, the step's length and the memory: a tape's inputs */
+    double *state;       /* the iterate [x, y], then the time, the step's length and the memory: a program's inputs */
     double *start;       /* [x, y] at the start of the step */
     double *f0;          /* f there */
-    double *mismatch;    /* the residual tape's outputs, turned into those of the trapezoidal rule */
+    double *mismatch;    /* the residuals, turned into those of the trapezoidal rule */
     double *change;      /* the correction, which is subtracted from the iterate */
     double *last_change; /* the one before it */
     char *held;          /* for each of [x, y]: whether it is frozen or at a limit */
     char *sides;         /* for each limited state: the Side that held it in the last iteration, or 0 */
-    double *next_memory; /* the memory tape's outputs */
+    double *next_memory; /* what the memory will hold */
 } Newton;
 
 /* The guess at the end of a step; see predictor.py. */
@@ -144,5 +151,6 @@ typedef struct {
     Clock clock;         /* how long it is */
 } Kernel;
 
-Int advance(Kernel *k, double stop, Int steps, double *rows);
-void release(Kernel *k);
+void run_program(const Program *program, const double *inputs, double *outputs);
+EXPORTED Int advance(Kernel *k, double stop, Int steps, double *rows);
+EXPORTED void release(Kernel *k);

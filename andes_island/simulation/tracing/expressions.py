@@ -3,9 +3,9 @@
 Sums and constant factors fold into weights. Every other operation makes a `Node`.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -141,6 +141,24 @@ class LinearExpr:
             ((node, weight),) = self.terms.items()
             return weight, LinearExpr({node: 1.0}, 0.0, self.known)
         return 1.0, self
+
+
+class Traced(NamedTuple):
+    """A function of a vector. Each of its `outputs` is some rows, and the value that is added to them."""
+
+    input_size: int
+    output_size: int
+    outputs: Sequence[tuple[Array, Any]]
+
+    def varies_or_is_set(self) -> Array:
+        """For each row, whether it can be anything but zero."""
+        found = np.zeros(self.output_size, bool)
+        for rows, value in self.outputs:
+            for part in (
+                (value.constant, *value.terms.values()) if isinstance(value, LinearExpr) else (value,)
+            ):
+                found[rows] |= np.not_equal(part, 0)
+        return found
 
 
 _OPERATORS = {

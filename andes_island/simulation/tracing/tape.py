@@ -2,7 +2,7 @@
 
 ANDES evaluates each model's equations term by term, so on all but the largest grids the time goes to Python.
 A tape holds the operations of all models sorted by depth. A layer is one sparse matrix product, for the
-operands that are sums, and a few vector operations. The kernel and NumPy run the same tape.
+operands that are sums, and a few vector operations. The kernel runs a `Program` instead.
 """
 
 from collections import defaultdict
