@@ -3,6 +3,7 @@
 import argparse
 
 import against_griddyn
+import against_steps
 import cascades
 import differential
 import envelope
@@ -36,6 +37,7 @@ PARTS = {
     "griddyn": lambda: against_griddyn.compare(
         args.cases, args.griddyn or parser.error("griddyn needs --griddyn")
     ),
+    "steps": lambda: against_steps.compare(args.cases, args.steps or parser.error("steps needs --steps")),
     "growth": speed.growth,
     "scale": speed.scale,
     "reading": speed.reading,
@@ -49,6 +51,7 @@ parser.add_argument(
 )
 parser.add_argument("--reference", metavar="DIR", help="holds PSS/E's trajectories, listed in cases.toml")
 parser.add_argument("--griddyn", metavar="PYTHON", help="a Python that has the package griddyn")
+parser.add_argument("--steps", metavar="COMMAND", help="starts a Python that has the package stepspy")
 if __name__ == "__main__":
     args = parser.parse_args()
     for part in args.parts or PARTS:

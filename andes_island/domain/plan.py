@@ -18,6 +18,8 @@ _CAUSES = {
     "scheme": " (scheme)",
     "protection": " ({} relay)",
 }
+# The `relay` of a unit with no model, which is taken out where the grid has no solution with it.
+IDEAL_SOURCE = "ideal_source"
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,8 @@ class Action:
             "shed_load": f"shed {self.mw:.1f} MW of load {device}",
             "set_point": f"move the set point of {device} by {self.mw:+.0f} MW",
         }[self.kind]
+        if self.relay == IDEAL_SOURCE:
+            return f"{text} (assumed: it has no model, and the grid has no solution with it)"
         return text + _CAUSES[self.cause].format(self.relay)
 
 

@@ -16,7 +16,8 @@ from ..planning.base_case import BaseCase
 from ..runtime.writing import replacing
 from ..simulation.assembly.case_files import load
 from ..simulation.export import Script
-from ..simulation.simulation import EVENT_MARGIN, NoAnswerError, Samples
+from ..simulation.failure import NoAnswerError
+from ..simulation.simulation import EVENT_MARGIN, Samples
 from .comtrade import write_comtrade
 
 TIME = "time (s)"

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ..domain.events import Event, Fault, Toggle, describe, from_record
 from ..domain.labels import STEP_UP
-from ..domain.plan import as_events, plan_of
+from ..domain.plan import IDEAL_SOURCE, as_events, plan_of
 from ..domain.protection import RELAYS
 from ..domain.types import Row
 from ..errors import InputError
@@ -40,7 +40,9 @@ def steps(data: Row) -> list[Step]:
         event = from_record(row)
         words = describe(event, row.get("name", ""))
         found.append(Step(event, _device(event, words, data), words, "disturbance"))
-    for action in (action for action in plan_of(data).actions if action.relay in (None, *RELAYS)):
+    for action in (
+        action for action in plan_of(data).actions if action.relay in (None, IDEAL_SOURCE, *RELAYS)
+    ):
         for event in as_events([action]):
             cause = "fallout" if action.cause == "disturbance" else action.cause
             found.append(Step(event, _device(event, str(action), data), str(action), cause))

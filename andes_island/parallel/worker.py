@@ -14,7 +14,7 @@ from .job import SHARED_INPUT, LoadedCases, Solver, failure
 def main() -> None:
     # Whatever a library prints must not end up among the answers.
     answers = os.fdopen(os.dup(sys.stdout.fileno()), "w", encoding="utf-8")
-    # Windows lets a pending read of standard input block whoever else touches it, as a library does on loading.
+    # On Windows a pending read of standard input blocks any library that touches it while loading.
     tasks = os.fdopen(os.dup(sys.stdin.fileno()), encoding="utf-8")
     os.dup2(os.open(os.devnull, os.O_RDONLY), sys.stdin.fileno())
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())

@@ -11,10 +11,12 @@ from typing import Self
 from ..domain.assumptions import Variation
 from ..domain.plan import Action
 from ..runtime.forks import CAN_FORK, Fork
+from ..verification.course import Enough
 from ..verification.run import Run
 from .plan_verifier import PlanVerifier
 
-_Question = tuple[tuple[Action, ...], tuple[Variation, ...]]  # a plan, and the order of its variations
+# A plan, the order of its variations, and when it is given up.
+_Question = tuple[tuple[Action, ...], tuple[Variation, ...], Enough | None]
 _Answer = tuple[Run, list[Variation]]
 _PATIENCE = 0.1  # s between two looks at the deadline
 
@@ -56,7 +58,7 @@ class Lookahead:
         return run
 
     def _question(self, actions: Sequence[Action]) -> _Question:
-        return tuple(actions), tuple(self._prover.order)
+        return tuple(actions), tuple(self._prover.order), self._prover.enough
 
     def _start(self, current: _Question, upcoming: Iterator[Sequence[Action]]) -> bool:
         try:

@@ -12,6 +12,7 @@ from ..errors import InputError, PowerFlowError
 from ..runtime.progress import Deadline
 from ..scheme.closed_loop import LoopRun, run_scheme
 from ..scheme.logic import SchemeLogic
+from ..verification.course import Enough
 from ..verification.run import Run
 from ..verification.verifier import Verifier
 from .base_case import BaseCase
@@ -49,7 +50,7 @@ class PlanVerifier:
     def __init__(self, base: BaseCase, scenario: Scenario) -> None:
         self._base, self._scenario = base, scenario
         self.deadline = Deadline()
-        self.enough: Callable[[Sequence[Action]], bool] | None = None  # as in `Pursuit`
+        self.enough: Enough | None = None  # for the run as planned, whose losses are the plan's
         self._verifiers: dict[tuple[BaseCase, float], Verifier] = {}
         distinct: dict[object, Variation] = {}
         for variation in (AS_PLANNED, *scenario.settings.survive):
@@ -72,7 +73,8 @@ class PlanVerifier:
             if actions or not v.late or v.model_copy(update={"late": 0.0}) not in self.order
         ):
             verifier, varied = self._posed(actions, variation)
-            runs[variation] = verifier, run = verifier, verifier.run(varied)
+            run = verifier.run(varied, enough=self.enough if variation == AS_PLANNED else None)
+            runs[variation] = verifier, run
             if not run.verdict:
                 return self._failed(run, actions, variation)
         for variation, (verifier, run) in runs.items():
@@ -152,7 +154,7 @@ class PlanVerifier:
                 scenario = replace(scenario, timeline=replace(varied, later=later))
             verifier = base.verifier(scenario)
             self._verifiers[base, longer] = verifier
-        verifier.deadline, verifier.enough = self.deadline, self.enough
+        verifier.deadline = self.deadline
         loads, own = base.grid.loads, self._base.grid.loads.position
         return verifier, [
             replace(

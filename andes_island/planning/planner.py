@@ -1,6 +1,5 @@
 """What can be asked of a scenario: plan, plan and prove, verify a given plan, or test a scheme."""
 
-from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -9,7 +8,7 @@ from ..coherency.references import Coherency
 from ..domain.action_set import ActionSet
 from ..domain.findings import Finding, listed
 from ..domain.grid import Grid
-from ..domain.plan import Action, cost_of
+from ..domain.plan import Action
 from ..domain.protection import RELAYS, Protection
 from ..domain.scenario import Scenario
 from ..domain.types import Row
@@ -33,9 +32,8 @@ from .base_case import BaseCase
 from .lookahead import Lookahead
 from .margins import Margins
 from .plan_verifier import PlanVerifier
+from .search_notes import search_notes
 from .user_plans import GivenPlan, skipped
-
-_CLEARLY_MORE = 0.05  # share of the load
 
 
 @dataclass(eq=False)
@@ -134,36 +132,19 @@ def run(
         tried = search.attempts
         base.progress(f"Trying plan {len(tried) + 1}; {sum(bool(a.run.verdict) for a in tried)} held so far")
         prover.deadline = deadline if tried else Deadline()  # there must be one plan to give
+        prover.enough = search.to_beat if settings.protection else None
         return lookahead.prove(timed(action_set), map(timed, search.upcoming()))
 
     pickup = overload_pickups(base.grid, settings.protection) if settings.protection else None
     search = Search(scenario.post_fault, splitter, simulate, no_action, always_split, _trusted(base), pickup)
-    if no_action.verdict and not always_split:
-        # A plan that loses more than doing nothing is of no use, and its cascade takes long to follow.
-        prover.enough = lambda actions: (
-            cost_of(actions).load_mw > no_action.cost.load_mw + _CLEARLY_MORE * base.grid.load_mw.sum()
-        )
     with Lookahead(prover, processes) as lookahead:
         best = search.attempt(given) if given and not settings.corrects else search.run(given)
     prover.deadline, prover.enough = Deadline(), None
-    outcome.origin, outcome.attempts, outcome.stopped = best.candidate.origin, search.attempts, search.stopped
-    if not settings.protection and (alone := search.tripping_alone()):
-        trips = "; ".join(str(action) for action in alone.run.actions if action.kind == "trip_unit")
-        lead = f"Tripping is enough, with no split: {trips}" if trips else "No split or trip is needed"
-        outcome.notes.append(f"{lead}. That loses {alone.cost.load_mw:.0f} MW of load.")
-    if search.stopped:
-        cause = "ran out of time" if search.stopped == "time" else "was interrupted"
-        outcome.notes.append(
-            f"The search {cause} after {len(search.attempts)} plan(s). A better one may exist."
-        )
-    if not (always_split or best.run.verdict) and no_action.verdict:
-        outcome.origin = "no action"
-        outcome.notes.append(f"No plan comes to rest, of {len(search.attempts)} tried. Doing nothing does.")
-        return conclude(outcome, prover, no_action, processes)
-    if not best.run.verdict and len(search.attempts) > 1:
-        outcome.notes.append(f"No split holds, of {len(search.attempts)} plans tried. This one came closest.")
-        outcome.notes.append(_obstacles(search.attempts))
-    return conclude(outcome, prover, best.run, processes)
+    outcome.attempts, outcome.stopped = search.attempts, search.stopped
+    answer = no_action if no_action.verdict and not (always_split or best.run.verdict) else best.run
+    outcome.origin = "no action" if answer is no_action else best.candidate.origin
+    outcome.notes += search_notes(search, settings, answer, answer is no_action)
+    return conclude(outcome, prover, answer, processes)
 
 
 def verify(base: BaseCase, scenario: Scenario, given: GivenPlan, always_split: bool = True) -> Outcome:
@@ -230,12 +211,6 @@ def _named_method(outcome: Outcome) -> Candidate:
     return Candidate(ActionSet(split.cut), method)
 
 
-def _obstacles(attempts: list[Attempt]) -> str:
-    verdicts = [attempt.run.verdict for attempt in attempts if not attempt.run.verdict]
-    counts = Counter(v.violations[0].criterion if v.violations else "no answer" for v in verdicts)
-    return f"What stood in the way: {', '.join(f'{name} ({n} plans)' for name, n in counts.most_common())}."
-
-
 def _would_trip(base: BaseCase, scenario: Scenario, run: Run) -> list[Action]:
     """The first trips of generic relays in that run, had there been any."""
     base.progress("Looking for what generic relays would trip")
@@ -245,8 +220,7 @@ def _would_trip(base: BaseCase, scenario: Scenario, run: Run) -> list[Action]:
 
     settings = scenario.settings.model_copy(update={"protection": Protection()})
     verifier = base.verifier(replace(scenario, settings=settings))
-    verifier.enough = lambda actions: bool(generic(actions))
-    trips = generic(verifier.run(run.planned).actions)
+    trips = generic(verifier.run(run.planned, enough=lambda actions: bool(generic(actions))).actions)
     return [trip for trip in trips if trip.t == trips[0].t]
 
 

@@ -15,14 +15,16 @@ import numpy as np
 from ..domain.action_set import ActionSet
 from ..domain.events import Event, Fault, Toggle, moments
 from ..domain.grid import Grid, terminal_power
-from ..domain.plan import Action, as_events
+from ..domain.plan import IDEAL_SOURCE, Action, as_events
 from ..domain.types import Array
+from ..simulation.failure import NoAnswerError
 from ..simulation.simulation import EVENT_MARGIN, Samples, Simulation
 from .relays import Operation, Relays, RelayState
 
 # Breakers open at multiples of this share of the time step. Each switching costs several steps, and hundreds
 # of load-shedding relays may operate within one.
 _OPENING_GRID = 0.5
+_ASSUMED_TRIPS = 0.01  # of the load: the most output of ideal sources whose loss is assumed, and not proved
 
 
 class Opening(NamedTuple):
@@ -76,9 +78,14 @@ class Cascade:
                 isinstance(e, Fault) and e.t <= began < (e.clear or np.inf) for e in simulation.events
             )
             position = simulation.mark()
-            samples = simulation.advance(
-                min(until, event, *(t - EVENT_MARGIN for t, _ in state.pending)), steps
-            )
+            try:
+                samples = simulation.advance(
+                    min(until, event, *(t - EVENT_MARGIN for t, _ in state.pending)), steps
+                )
+            except NoAnswerError as error:
+                if self._trip_ideal_sources(error.suspects):
+                    continue
+                raise
             relays, operations = self.relays.scan(state.relays, state.grid, samples, faulted, state.switched)
             openings = [Opening(self._opening_time(operation, began), operation) for operation in operations]
             first = min((opening.t for opening in openings), default=np.inf)
@@ -95,6 +102,19 @@ class Cascade:
         if self.state.switched:
             self._take_up_switching()
         return samples
+
+    def _trip_ideal_sources(self, plants: tuple[int, ...]) -> bool:
+        """No real unit would hold on where the grid has no solution. Says whether they were small enough."""
+        state, simulation = self.state, self._simulation
+        actions = ActionSet(plants=frozenset(plants)).actions(state.grid, simulation.t, "protection")
+        trips = (*state.trips, *(replace(action, relay=IDEAL_SOURCE) for action in actions))
+        assumed = sum(abs(trip.mw) for trip in trips if trip.relay == IDEAL_SOURCE)
+        if not plants or assumed > _ASSUMED_TRIPS * self._intact.load_mw.sum():
+            return False
+        simulation.switch_now(as_events(actions))
+        self.state = replace(state, trips=trips, switched=True)
+        self._take_up_switching()
+        return True
 
     def _opening_time(self, operation: Operation, earliest: float) -> float:
         exact = operation.t + self.relays.elements[operation.element].breaker[operation.column]

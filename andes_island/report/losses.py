@@ -2,10 +2,14 @@
 
 from collections.abc import Iterator
 
-from ..domain.plan import Action
+from ..domain.plan import IDEAL_SOURCE, Action
 from ..domain.types import Row
 
-CAUSES = {"stranded": "left with no source", "disturbance": "cut off by the disturbance"}
+CAUSES = {
+    "stranded": "left with no source",
+    "disturbance": "cut off by the disturbance",
+    IDEAL_SOURCE: "assumed lost, having no model",
+}
 
 
 def has_cascade(data: Row) -> bool:

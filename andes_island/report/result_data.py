@@ -14,7 +14,8 @@ from ..domain.plan import Action, Plan, as_events
 from ..domain.timeline import Timeline
 from ..domain.types import Array, Row
 from ..planning.planner import Outcome
-from ..search.loop import Attempt, all_that_is_lost
+from ..search.loop import Attempt
+from ..search.ranking import all_that_is_lost
 from ..simulation.export import Script, needed_models
 from ..verification.run import Run
 from ..verification.verdict import LOGIC_VERSION, Verdict

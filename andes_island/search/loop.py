@@ -8,7 +8,7 @@ import numpy as np
 
 from ..domain.action_set import ActionSet
 from ..domain.grid import Grid
-from ..domain.plan import Cost, cost_of
+from ..domain.plan import Cost
 from ..domain.scenario import PostFaultProblem
 from ..domain.types import Array
 from ..errors import InputError
@@ -21,6 +21,7 @@ from .estimate import Estimate
 from .failures import err_to_opposite_sides, first_failure, outlasts, repeats, slips_later
 from .overloads import BranchLimits
 from .queue import CandidateQueue
+from .ranking import NoBetterThan, Order, all_that_is_lost
 from .remedies import remedies
 
 
@@ -37,12 +38,6 @@ class Attempt:
     def lesson(self) -> Run:
         """What there is to learn from: where relays tripped, the run up to the first of them."""
         return self.run.until_first_trip or self.run
-
-
-def all_that_is_lost(cost: Cost) -> tuple[float, ...]:
-    """The order of plans where relays trip. Generation counts, and not just between equal losses of load."""
-    others = heuristics.GENERATION_WEIGHT * cost.generation_mw + heuristics.LINE_WEIGHT * cost.lines_opened
-    return round(cost.load_mw + others, 3), cost.load_mw
 
 
 class Search:
@@ -64,9 +59,7 @@ class Search:
     ) -> None:
         self._problem, self._splitter, self._simulate, self._trusted = problem, splitter, simulate, trusted
         self._must_split = must_split or bool(splitter.asked)
-        self._order: Callable[[Cost], tuple[float, ...]] = (
-            all_that_is_lost if problem.settings.protection else tuple
-        )
+        self._order: Order = all_that_is_lost if problem.settings.protection else tuple
         self._limits = None if pickup is None else BranchLimits(Estimate(problem, ActionSet()), pickup)
         self._generator = CandidateGenerator(problem, splitter, splitter.asked)
         self._queue = CandidateQueue(problem, splitter.asked, trusted, no_action, self._limits)
@@ -80,9 +73,11 @@ class Search:
         try:
             self._explore(given)
         except (OutOfTimeError, KeyboardInterrupt) as error:
-            if not self.attempts:
+            if not (self.attempts or self._may_do_nothing):
                 raise
             self.stopped = "time" if isinstance(error, OutOfTimeError) else "interrupt"
+        if self._may_do_nothing:
+            return self._best_that_holds() or self._nothing
         if not self.attempts:
             if given is None:
                 raise InputError("No cut meets the constraints and leaves every load a source. Relax them.")
@@ -98,6 +93,8 @@ class Search:
         thorough, tries_since_best = bool(given), 0
         while len(self.attempts) < self._problem.settings.budget:
             best = self._best_that_holds()
+            if best is None and self._may_do_nothing and not self._nothing.cost.load_mw:
+                best = self._nothing
             sheds_load = best is not None and best.cost.load_mw > 0
             patience = (
                 heuristics.PATIENCE_WITH_SHEDDING if sheds_load else heuristics.PATIENCE_WITHOUT_SHEDDING
@@ -121,6 +118,20 @@ class Search:
                 break
 
     @property
+    def _may_do_nothing(self) -> bool:
+        """Whether the grid comes to rest without a plan, so that one is wanted only if it loses less."""
+        return not self._must_split and bool(self._nothing.run.verdict)
+
+    @property
+    def to_beat(self) -> NoBetterThan | None:
+        """The losses of the best answer so far."""
+        best = self._best_that_holds() or (self._nothing if self._may_do_nothing else None)
+        return best and NoBetterThan(best.cost, self._order)
+
+    def _may_win(self, candidate: Candidate) -> bool:
+        return not (self.to_beat and self.to_beat(candidate.action_set.actions(self._problem.grid, 0)))
+
+    @property
     def _slow_penalty(self) -> float:
         return heuristics.SLOW_COHERENCY_PENALTY if self._nothing.lesson.verdict.slip else 0.0
 
@@ -138,14 +149,14 @@ class Search:
             self._give_the_papers_solver_its_turn()
 
     def _give_the_papers_solver_its_turn(self) -> None:
-        """Its best cut is simulated whatever its rank, so that the sources can be compared."""
+        """Its best cut that may win is simulated whatever its rank, so that the sources can be compared."""
         problem = self._problem
         overloaded = np.zeros(len(problem.grid.branches), bool)
         if self._limits:
             overloaded = np.abs(Estimate(problem, ActionSet()).flow) > self._limits.at(1)
         own = CandidateQueue(problem, self._splitter.asked, self._trusted, self._nothing.run, self._limits)
         own.propose(self._generator.by_the_papers_solver(overloaded))
-        if problem.settings.budget > 1 and (candidate := own.pop(stability_first=False)):
+        if problem.settings.budget > 1 and (candidate := own.pop(False, self._may_win)):
             self._learn(self.attempt(candidate), new_cuts=True)
 
     def _propose_thorough_candidates(self) -> None:
@@ -173,8 +184,7 @@ class Search:
         def wanted(candidate: Candidate) -> bool:
             if self._must_split and not self._splits(candidate.action_set):
                 return self._may_try_no_split() and (best is None or candidate.penalty == 0)
-            cost = cost_of(candidate.action_set.actions(self._problem.grid, 0))
-            return best is None or self._order(cost) < self._order(best.cost)
+            return self._may_win(candidate)
 
         # Once a plan holds, any cheaper one is a gain.
         return self._queue.pop(

@@ -12,11 +12,11 @@ from ..domain.timeline import Moment
 from ..domain.types import Array, System
 from ..models.memory import cells
 from .assembly.andes_log import andes_at_work
-from .assembly.initial_state import device_at
 from .assembly.model_roles import playing
 from .events.checkpoint import Checkpoint
 from .events.live_grid import LiveGrid
 from .events.resume import moment_of
+from .failure import NoAnswerError, collapse
 from .integrator.equations import TapedEquations
 from .integrator.newton import RobustTrapezoid
 from .integrator.stepper import FalseRootError, MethodStepper, Stepper
@@ -24,10 +24,6 @@ from .kernel import bindings
 
 # ANDES takes a step this short on either side of an event. We take the same steps.
 EVENT_MARGIN = 1e-4
-
-
-class NoAnswerError(Exception):
-    """The solver failed. This says nothing about the grid."""
 
 
 class Samples(NamedTuple):
@@ -64,7 +60,8 @@ class Simulation:
         self._events: list[Event] = []
         self._stops: list[float] = []
         self._before_fault, self._step = dae.y.copy(), 1 / 30
-        self._memory, self._timing, self._failure = np.empty(0), np.empty(0, int), ""
+        self._memory, self._timing = np.empty(0), np.empty(0, int)
+        self._failure: NoAnswerError | None = None
         self._checkpoint: Checkpoint | None = None
         self._all_on_tape = False
         self._choose_stepper()
@@ -149,6 +146,12 @@ class Simulation:
         stops = {*self._stops, *(t + margin for t in times for margin in (-EVENT_MARGIN, 0, EVENT_MARGIN))}
         self._stops = sorted((stop for stop in stops if stop > self.t), reverse=True)
 
+    def switch_now(self, events: list[Event]) -> None:
+        """For events at the present time, which is too late for `schedule`."""
+        self.schedule(events)
+        self.live.switchgear.apply(events)
+        self._after_switching()
+
     def present(self) -> Samples:
         return self._samples(self._present_row())
 
@@ -169,7 +172,7 @@ class Simulation:
                 elif self.t < stop:
                     break
         if not len(rows := np.concatenate(parts)):
-            raise NoAnswerError(self._failure)
+            raise self._failure or NoAnswerError("no step was asked for")
         return self._samples(rows)
 
     def _present_row(self) -> Array:
@@ -184,15 +187,12 @@ class Simulation:
             rows = self._stepper.advance(stop, steps)
         except FalseRootError as error:
             bus, rows = error.args
-            self._failure = (
+            self._failure = NoAnswerError(
                 f"the stock solver landed on a false root (bus {bus} at 0 pu) after t = {self.t:.4f} s"
             )
             return rows
         if len(rows) < steps and self.t < stop:
-            where = device_at(self._system, self._stepper.worst)
-            self._failure = (
-                f"the solver found no solution at t = {self.t:.4f} s (the step collapses at {where})"
-            )
+            self._failure = collapse(self.live, self._stepper.worst)
         return rows
 
     def run_to(self, until: float) -> Iterator[Samples]:
@@ -227,7 +227,7 @@ class Simulation:
     def _after_switching(self) -> None:
         if self._taped_for != len(self.live.switchgear.changing):
             self._choose_stepper()
-        self._failure, self._checkpoint = "", None
+        self._failure, self._checkpoint = None, None
         self._stepper.restart(self._step)
 
 

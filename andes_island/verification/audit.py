@@ -11,7 +11,8 @@ from ..domain.types import Idx, System
 from ..runtime.progress import Progress
 from ..simulation.assembly.initial_state import restless, widened
 from ..simulation.assembly.model_roles import role_of
-from ..simulation.simulation import NoAnswerError, Simulation
+from ..simulation.failure import NoAnswerError
+from ..simulation.simulation import Simulation
 
 # An undisturbed run may move by about a tenth of what would matter to the default criteria.
 _DRIFT_HZ, _DRIFT_PU, _DRIFT_DEGREES = 0.02, 0.01, 5.0

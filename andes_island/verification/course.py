@@ -14,7 +14,8 @@ from ..domain.timeline import Timeline, stranded
 from ..domain.types import Array
 from ..protection.cascade import Cascade
 from ..runtime.progress import Deadline
-from ..simulation.simulation import NoAnswerError, Samples, Simulation
+from ..simulation.failure import NoAnswerError
+from ..simulation.simulation import Samples, Simulation
 from .first_trip import as_violation
 from .monitors import settling
 from .monitors.criteria import IslandMonitor
@@ -33,6 +34,8 @@ _COST_OF_A_LOOK = 700  # in steps times buses
 _LEAST_GROWTH = 4  # steps by which a stretch grows for each second simulated
 _UNACCOUNTED_SHARE, _UNACCOUNTED_MW = 0.01, 1.0  # of an island's load, that its devices may fail to balance
 
+Enough = Callable[[Sequence[Action]], bool]  # whether a run may stop, given its actions and the relays' trips
+
 
 @dataclass(frozen=True)
 class Pursuit:
@@ -42,7 +45,7 @@ class Pursuit:
     watch: Callable[[Samples], object] | None = None  # is shown every sample
     linger: float = 0.0  # s for which a run that has failed goes on, for the sake of `watch`
     until: float = 0.0  # s before which it does not count as settled
-    enough: Callable[[Sequence[Action]], bool] | None = None  # whether it may stop, given the relays' trips
+    enough: Enough | None = None
 
 
 class Course:
@@ -154,8 +157,9 @@ class Course:
         if self._ufls:
             self._ufls.regroup(grid)
         if self._pursuit.enough and self._pursuit.enough(self._actions()):
-            lost = cost_of(self._actions()).load_mw
-            self._stopped = f"it was followed only until {lost:.0f} MW of load had been lost"
+            load, generation, _ = cost_of(self._actions())
+            lost = f"{load:.0f} MW of load and {generation:.0f} MW of generation"
+            self._stopped = f"it was given up once {lost} had been lost"
 
     def _as_failure(self, trip: Action) -> Run | None:
         run = self._run(Verdict("unstable", f"relays {trip}"), finished=False)
@@ -276,7 +280,7 @@ class Course:
 
     def _go_to_rest(self) -> str | None:
         """Simulates on until the grid has settled and no timer runs. Gives the doubt that is left, if any."""
-        simulation, step, bound = self._simulation, self._usual_step, self._t + settling.SPAN
+        simulation, bound = self._simulation, self._t + settling.SPAN
         while not self._over:
             doubt, timer = self._settling.doubt(), self._timing()
             if timer:
@@ -288,6 +292,9 @@ class Course:
             span = self._last_event + settling.SPAN
             if self._t >= span - 1e-6 and not timer and self._ends_outside_its_limits():
                 return doubt
+            # A finer step than the setting's is a check on the swings, which the horizon covers.
+            is_swinging = self._t < self._last_event + self._settings.horizon - 1e-6
+            step = self._usual_step if is_swinging else max(self._usual_step, self._settings.step)
             simulation.step = max(step, self._settling.long_step() if timer else 0)
             if simulation.step > step:
                 self._follow(self._t + settling.LONG_STRIDE * simulation.step)

@@ -11,8 +11,9 @@ from ..domain.types import Array
 from ..protection.cascade import Cascade, CascadeState
 from ..protection.relays import Relays
 from ..runtime.progress import Deadline
-from ..simulation.simulation import EVENT_MARGIN, NoAnswerError, Position, Samples, Simulation
-from .course import AFTER_OTHER_FAILURE, Course, Pursuit
+from ..simulation.failure import NoAnswerError
+from ..simulation.simulation import EVENT_MARGIN, Position, Samples, Simulation
+from .course import AFTER_OTHER_FAILURE, Course, Enough, Pursuit
 from .monitors.criteria import dead_loads
 from .run import Run
 from .verdict import Verdict
@@ -45,7 +46,6 @@ class Verifier:
         self._may_shed, self._relays = may_shed, relays
         self._lead_ins: dict[tuple[float, float], _LeadIn] = {}
         self.deadline = Deadline()
-        self.enough: Callable[[Sequence[Action]], bool] | None = None  # as in `Pursuit`
 
     def run(
         self,
@@ -56,6 +56,7 @@ class Verifier:
         watch: Callable[[Samples], object] | None = None,
         linger: float = 0.0,
         until: float = 0.0,
+        enough: Enough | None = None,
     ) -> Run:
         """Simulate `actions`, or with none the disturbance alone.
 
@@ -69,7 +70,7 @@ class Verifier:
         grid = timeline.after([*timeline.events, *events]) if events else timeline.grid
         lead_in = self._lead_in(first, step)
         cascade = Cascade(simulation, self._relays, step, lead_in.relays) if self._relays else None
-        pursuit = Pursuit(self.deadline, watch, linger, until, self.enough)
+        pursuit = Pursuit(self.deadline, watch, linger, until, enough)
         course = Course(simulation, cascade, timeline, grid, settings, actions, pursuit)
         if dead := dead_loads(grid, timeline.grid, settings, first):
             course.give_up = first + AFTER_OTHER_FAILURE

@@ -13,8 +13,10 @@ import andes_island
 from andes_island.domain.protection import Protection
 from andes_island.domain.settings import Settings
 from andes_island.planning import planner
+from andes_island.planning.base_case import BaseCase
 from andes_island.report.result_data import result_data, script
 from andes_island.result import Result
+from andes_island.simulation.assembly.case_files import load
 
 
 @pytest.fixture
@@ -142,3 +144,39 @@ def test_a_study_of_cascades_reads_its_settings_beside_its_file():
     Path("in/s.toml").write_text(header + contingency.format("21-22") + contingency.format("1-2"))
     table = andes_island.run_study("in/s.toml", "out", ncpu=1)
     assert table["outcome"].tolist() == ["cascade", "stable alone"] and table["load_lost_no_action_mw"][0] > 0
+
+
+def beside_an_ideal_source(raw, dyr, mw, **settings):
+    """A unit with no model hangs on bus 3 by 1 pu, which passes no power while that bus is faulted."""
+    for section, record in (
+        ("BUS", "7,'SMALL',230.0,2,1,1,1,1.0,0.0"),
+        ("GENERATOR", f"7,'1 ',{mw},0,150,-150,1.0,0,20.0,0,0.25,0,0,1,1,100,18,0"),
+        ("BRANCH", "3,7,'1 ',0,1.0,0,0,0,0,0,0,0,0,1"),
+    ):
+        raw = raw.replace(f"0 / END OF {section} DATA", f"{record}\n0 / END OF {section} DATA")
+    Path("c.raw").write_text(raw)
+    Path("c.dyr").write_text(dyr)
+    base = BaseCase(load(Path("c.raw"), Path("c.dyr")))
+    return base.verifier(base.scenario(Settings(fault="3@0.1:0.15:0.0005", **settings))).run([])
+
+
+def test_a_small_ideal_source_with_no_solution_is_taken_out_and_named(raw, dyr):
+    run = beside_an_ideal_source(raw, dyr, 2, protection="generic")
+    assert run.verdict and run.cost.generation_mw == 2
+    assert [(trip.relay, trip.t) for trip in run.trips] == [("ideal_source", pytest.approx(0.1, abs=1e-3))]
+    assert "assumed" in str(run.trips[0])
+
+
+@pytest.mark.parametrize(("mw", "settings"), [(2, {}), (10, {"protection": "generic"})])
+def test_without_relays_or_for_a_larger_one_there_is_no_answer_but_its_cause(raw, dyr, mw, settings):
+    verdict = beside_an_ideal_source(raw, dyr, mw, **settings).verdict
+    assert verdict.status == "inconclusive" and "bus 7#1 nearby is an ideal source" in verdict.reason
+
+
+def test_no_plan_is_given_that_loses_more_than_doing_nothing(rated):
+    """The unit at bus 38 slips, and its own relay takes it out as cheaply as any plan could."""
+    data = rated(planner.run, fault="29@0.1:0.8", trip="26-29@0.8", protection="generic").to_dict()
+    alone, metrics = data["no_action"], data["metrics"]
+    assert data["verdict"] == "stable" and alone["generation_lost_mw"] > 0
+    assert metrics["load_lost_mw"] <= alone["load_lost_mw"]
+    assert any("given up" in candidate["reason"] for candidate in data["candidates"])

@@ -21,11 +21,12 @@ PROBES = """
 #include "sparse_lu.c"
 #include "program.c"
 EXPORTED double probe_sine(double x, double shift) { return sine(x, shift); }
-/* Chooses the pivots for the `first` values, and solves with the `second`. */
-EXPORTED int probe_solve(int size, int32_t *starts, int32_t *columns, double *first, double *second, double *b,
+/* Factorises the `first` values, then the rows that the `second` change, and solves. */
+EXPORTED int probe_solve(int size, int *starts, int *columns, double *first, double *second, double *b,
                          double *x) {
-    Factors *factors = lu_analyse(&(Sparse){size, starts, columns, first});
-    const int solved = factors && lu_factorise(factors, &(Sparse){size, starts, columns, second});
+    const Sparse before = {size, starts, columns, first}, after = {size, starts, columns, second};
+    Factors *factors = lu_analyse(&before);
+    const int solved = factors && lu_factorise(factors, &before, 0) && lu_factorise(factors, &after, 1e-13);
     if (solved) lu_solve(factors, b, x);
     lu_free(factors);
     return solved;
@@ -72,7 +73,9 @@ def test_the_sparse_factors_solve_as_dense_ones_do(probes, size, density, shuffl
     first = chance.normal(size=(size, size)) * (chance.random((size, size)) < density)
     first += np.diag(1 + np.abs(first).sum(axis=1))
     first = chance.permutation(first) if shuffled else first  # which leaves zeros on the diagonal
-    second, right = first * chance.uniform(0.9, 1.1, first.shape), chance.normal(size=size)
+    second = first * chance.uniform(0.9, 1.1, first.shape) ** (chance.random((size, 1)) < 0.3)
+    second[chance.integers(size), chance.integers(size)] += 0.1  # which may have been zero
+    right = chance.normal(size=size)
     assert solved(probes, first, second, right) == pytest.approx(np.linalg.solve(second, right), abs=1e-8)
 
 

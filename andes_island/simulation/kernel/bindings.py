@@ -130,8 +130,9 @@ class KernelStepper:
 
     def restart(self, step: float) -> None:
         kernel, dae = self._kernel, self._system.dae
-        for part in (*self._programs.values(), self._equations.in_python):
-            part.read_parameters()
+        for program in self._programs.values():
+            program.read_parameters()
+        self._equations.in_python.read_parameters()
         self._frozen[:] = 0
         self._frozen[frozen_rows(self._system)] = 1
         for field, array in (("x", dae.x), ("y", dae.y), ("f", dae.f), ("time", dae.Tf)):

@@ -6,6 +6,8 @@
 #include <string.h>
 
 #define FULL_TURN 6.283185307179586
+/* The error, as a share of its pivot, with which a row keeps its factors. Ten times as much costs iterations. */
+#define KEPT_ROW 5e-4
 #define COPY(to, from, count) memcpy(to, from, (count) * sizeof *(to))
 
 /* ---- Vectors ---- */
@@ -141,6 +143,7 @@ static Factors *factors_in_use(const Matrix *m) { return m->special ? m->special
 static int factorise(Kernel *k, double h) {
     Matrix *m = &k->matrix;
     const Sparse matrix = {(int32_t)k->equations.size, m->starts, m->columns, m->values};
+    const double tolerance = m->factorised_for ? KEPT_ROW : 0;
     m->factorised_for = 0;
     if (!assemble(k, h)) return 0;
     if (m->afresh) {
@@ -148,11 +151,11 @@ static int factorise(Kernel *k, double h) {
         m->special = NULL;
         m->afresh = 0;
     }
-    if (!factors_in_use(m) || !lu_factorise(factors_in_use(m), &matrix)) {
+    if (!factors_in_use(m) || !lu_factorise(factors_in_use(m), &matrix, tolerance)) {
         void **place = m->usual ? &m->special : &m->usual;
         lu_free(*place);
         *place = lu_analyse(&matrix);
-        if (!*place || !lu_factorise(*place, &matrix)) return 0;
+        if (!*place || !lu_factorise(*place, &matrix, 0)) return 0;
     }
     m->factorised_for = h;
     return 1;

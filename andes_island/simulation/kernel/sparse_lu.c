@@ -6,15 +6,19 @@
    compete, since a row that a limiter holds keeps no other. One that is small for its row gives way to another.
 
    Most rows of L and U have one to three entries, and loops that short defeat the processor's prediction. So a
-   solution runs through two flat lists of updates, x[target] -= value * x[source]. */
+   solution runs through two flat lists of updates, x[target] -= value * x[source].
+
+   A disturbance is local, and so is a limiter that takes hold. A new matrix therefore needs only those rows
+   factorised again that have changed, and those that depend on them enough to matter (after Chan and Brandwajn,
+   Partial Matrix Refactorization, IEEE Transactions on Power Systems, 1986). */
 #include "sparse_lu.h"
 
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
-#define CHOSEN_PIVOT 1e-3 /* its least share of its row's largest entry */
-#define KEPT_PIVOT 1e-7   /* the same, once the values have changed */
+#define CHOSEN_PIVOT 1e-6 /* its least share of its row's largest entry */
+#define KEPT_PIVOT 1e-9   /* the same, once the values have changed */
 
 typedef int32_t Index;
 
@@ -23,19 +27,26 @@ typedef struct {
     double value;
 } Update;
 
-/* L and U are stored by rows, in the order of the pivots. U has a unit diagonal. */
+/* The entries of L, and then those of U, are stored by rows in the order of the pivots. Both have a unit diagonal. */
 struct Factors {
-    Index size;
+    Index size, entries;             /* rows, and entries of L and U */
     Index *pivot_row, *pivot_column; /* of each step */
     Index *step_of_column;           /* the step at which each column is eliminated */
-    Index *l_starts, *l_steps;       /* the earlier steps that each row needs, in rising order */
-    Index *u_starts, *u_steps;       /* the later ones that it leads to */
-    Index *by_column;                /* the entries of L, and then those of U, in the order of a solution */
+    Index *l_starts, *u_starts;      /* the first entry of each step's row */
+    Index *steps;                    /* the column of each entry, as a step. They rise along a row of L. */
+    Index *by_column;                /* the entries in the order of a solution */
     Index *owner;                    /* the step whose row each of those lies in */
-    double *l, *u, *inverse;         /* the values, and 1 / D */
+    Index *column_starts;            /* where each step's column of L begins among those */
+    Index *update_of;                /* each entry's place among the updates; a spare one if it was always zero */
+    double *values;                  /* of the entries */
+    double *pivots, *inverse;        /* D, and 1 / D */
+    double *factorised;              /* the matrix's values, as each row had them when it was last factorised */
+    double *inherited;               /* for each step, a bound on what newer rows of U have changed in its row */
     double *work;                    /* one row, or the vector being solved for */
-    Update *updates;                 /* by L, and then by U, without those that are zero at present */
+    Update *updates;                 /* by L, and then by U */
     Index forward, backward;         /* how many there are of each */
+    int unlisted;                    /* whether an entry needs a place among them */
+    int is_whole;                    /* whether the last factorisation succeeded */
 };
 
 /* ---- Choosing the pivots ---- */
@@ -218,43 +229,53 @@ static void empty(Active *a) {
     free(a->rows), free(a->column_count), free(a->eliminated), free(a->heap);
 }
 
-/* Lists the entries of L or U column by column, from the first column on or from the last. */
-static int order_by_column(const Factors *f, const Index *starts, const Index *steps, int backwards, Index offset) {
-    Index *next = calloc(f->size + 1, sizeof(Index));
-    if (!next) return 0;
-#define TURN(entry) (backwards ? f->size - 1 - steps[entry] : steps[entry])
-    for (Index entry = 0; entry < starts[f->size]; entry++) next[TURN(entry) + 1]++;
+/* Lists the entries of L or U column by column, from the first column on or from the last. Leaves the end of each
+   column, counted from the first entry, in `next`. */
+static void order_by_column(const Factors *f, const Index *starts, int backwards, Index *next) {
+    memset(next, 0, (f->size + 1) * sizeof(Index));
+#define TURN(entry) (backwards ? f->size - 1 - f->steps[entry] : f->steps[entry])
+    for (Index entry = starts[0]; entry < starts[f->size]; entry++) next[TURN(entry) + 1]++;
     for (Index turn = 0; turn < f->size; turn++) next[turn + 1] += next[turn];
     for (Index step = 0; step < f->size; step++)
         for (Index entry = starts[step]; entry < starts[step + 1]; entry++) {
-            const Index at = offset + next[TURN(entry)]++;
+            const Index at = starts[0] + next[TURN(entry)]++;
             f->by_column[at] = entry;
             f->owner[at] = step;
         }
-    free(next);
+}
+
+static int allocate(Factors *f, size_t slots) {
+    const size_t size = f->size, entries = f->entries;
+    f->steps = calloc(4 * entries + size + 2, sizeof(Index));
+    f->values = calloc(entries + 4 * size + slots, sizeof(double));
+    f->updates = malloc((entries + 1) * sizeof(Update));
+    if (!f->steps || !f->values || !f->updates) return 0;
+    f->by_column = f->steps + entries, f->owner = f->by_column + entries, f->update_of = f->owner + entries;
+    f->column_starts = f->update_of + entries;
+    f->pivots = f->values + entries, f->inverse = f->pivots + size, f->inherited = f->inverse + size;
+    f->work = f->inherited + size, f->factorised = f->work + size;
+    for (size_t entry = 0; entry < entries; entry++) f->update_of[entry] = f->entries;
     return 1;
 }
 
-static int keep_pattern(const Active *a, Factors *f) {
+static int keep_pattern(const Active *a, Factors *f, Index slots) {
     const Index size = f->size;
-    for (Index step = 0; step < size; step++) {
+    for (Index step = 0; step < size; step++)
         f->l_starts[step + 1] = f->l_starts[step] + a->lower[f->pivot_row[step]].length;
+    f->u_starts[0] = f->l_starts[size];
+    for (Index step = 0; step < size; step++)
         f->u_starts[step + 1] = f->u_starts[step] + a->rows[f->pivot_row[step]].length;
-    }
-    const size_t lower = f->l_starts[size], entries = lower + f->u_starts[size];
-    f->l_steps = malloc((3 * entries + 1) * sizeof(Index));
-    f->l = calloc(entries + 2 * (size_t)size, sizeof(double));
-    f->updates = malloc((entries + 1) * sizeof(Update));
-    if (!f->l_steps || !f->l || !f->updates) return 0;
-    f->u_steps = f->l_steps + lower, f->by_column = f->l_steps + entries, f->owner = f->by_column + entries;
-    f->u = f->l + lower, f->inverse = f->l + entries, f->work = f->inverse + size;
+    f->entries = f->u_starts[size];
+    if (!allocate(f, slots)) return 0;
     for (Index step = 0; step < size; step++) {
         const List *earlier = a->lower + f->pivot_row[step], *later = a->rows + f->pivot_row[step];
-        for (Index k = 0; k < earlier->length; k++) f->l_steps[f->l_starts[step] + k] = earlier->index[k];
+        for (Index k = 0; k < earlier->length; k++) f->steps[f->l_starts[step] + k] = earlier->index[k];
         for (Index k = 0; k < later->length; k++)
-            f->u_steps[f->u_starts[step] + k] = f->step_of_column[later->index[k]];
+            f->steps[f->u_starts[step] + k] = f->step_of_column[later->index[k]];
     }
-    return order_by_column(f, f->l_starts, f->l_steps, 0, 0) && order_by_column(f, f->u_starts, f->u_steps, 1, lower);
+    order_by_column(f, f->u_starts, 1, f->column_starts + 1);
+    order_by_column(f, f->l_starts, 0, f->column_starts + 1);
+    return 1;
 }
 
 Factors *lu_analyse(const Sparse *matrix) {
@@ -268,7 +289,7 @@ Factors *lu_analyse(const Sparse *matrix) {
         f->l_starts = f->step_of_column + size, f->u_starts = f->l_starts + size + 1;
     }
     for (Index step = 0; sound && step < size; step++) sound = eliminate(&active, f, step);
-    sound = sound && keep_pattern(&active, f);
+    sound = sound && keep_pattern(&active, f, matrix->starts[size]);
     empty(&active);
     if (sound) return f;
     lu_free(f);
@@ -277,56 +298,84 @@ Factors *lu_analyse(const Sparse *matrix) {
 
 void lu_free(Factors *f) {
     if (!f) return;
-    free(f->pivot_row), free(f->l_steps), free(f->l), free(f->updates), free(f);
+    free(f->pivot_row), free(f->steps), free(f->values), free(f->updates), free(f);
 }
 
 /* ---- Factorising with those pivots, and solving ---- */
 
-/* The row of that step in L, D and U, from the rows of U above it. `work` is zero before and after. */
-static int factorise_row(Factors *f, const Sparse *matrix, Index step) {
+/* Stores a value of L or U. One that was zero until now has no place among the updates yet. */
+static inline void store(Factors *f, Index entry, double value) {
+    f->values[entry] = f->updates[f->update_of[entry]].value = value;
+    f->unlisted |= (f->update_of[entry] == f->entries) & (value != 0);
+}
+
+/* The row of that step in L, D and U, from the rows of U above it. `work` is zero before and after. Gives by how
+   much its row of D U has moved, or -1 if the pivot is too small. */
+static double factorise_row(Factors *f, const Sparse *matrix, Index step) {
     double *restrict work = f->work;
-    const Index *restrict u_starts = f->u_starts, *restrict u_steps = f->u_steps;
+    const Index *restrict u_starts = f->u_starts, *restrict steps = f->steps;
     const Index row = f->pivot_row[step];
     for (Index slot = matrix->starts[row]; slot < matrix->starts[row + 1]; slot++)
-        work[f->step_of_column[matrix->columns[slot]]] = matrix->values[slot];
+        work[f->step_of_column[matrix->columns[slot]]] = f->factorised[slot] = matrix->values[slot];
     for (Index entry = f->l_starts[step]; entry < f->l_starts[step + 1]; entry++) {
-        const Index earlier = f->l_steps[entry];
+        const Index earlier = steps[entry];
         const double value = work[earlier];
         work[earlier] = 0;
-        f->l[entry] = value * f->inverse[earlier];
-        for (Index k = u_starts[earlier]; k < u_starts[earlier + 1]; k++) work[u_steps[k]] -= value * f->u[k];
+        store(f, entry, value * f->inverse[earlier]);
+        for (Index k = u_starts[earlier]; k < u_starts[earlier + 1]; k++) work[steps[k]] -= value * f->values[k];
     }
-    const double inverse = f->inverse[step] = 1 / work[step];
+    const double before = f->pivots[step], pivot = f->pivots[step] = work[step], inverse = 1 / pivot;
+    double moved = fabs(pivot - before);
     int sound = isfinite(inverse) != 0;
+    f->inverse[step] = inverse;
     work[step] = 0;
     for (Index k = u_starts[step]; k < u_starts[step + 1]; k++) {
-        f->u[k] = work[u_steps[k]] * inverse;
-        work[u_steps[k]] = 0;
-        sound &= fabs(f->u[k]) < 1 / KEPT_PIVOT;
+        moved += fabs(work[steps[k]] - before * f->values[k]);
+        store(f, k, work[steps[k]] * inverse);
+        work[steps[k]] = 0;
+        sound &= fabs(f->values[k]) < 1 / KEPT_PIVOT;
     }
-    return sound;
+    return sound ? moved : -1;
 }
 
 /* Those of L go by the matrix's rows and those of U by its columns, so that a vector is reordered only once. */
-static Index list_updates(Factors *f, Index from, Index to, const double *values, const Index *steps,
-                          const Index *places, Update *updates) {
-    Index count = 0;
+static Index list_updates(Factors *f, Index from, Index to, const Index *places, Index count) {
     for (Index at = from; at < to; at++) {
         const Index entry = f->by_column[at];
-        updates[count] = (Update){places[f->owner[at]], places[steps[entry]], values[entry]};
-        count += values[entry] != 0;
+        if (f->update_of[entry] == f->entries && f->values[entry] == 0) continue;
+        f->updates[count] = (Update){places[f->owner[at]], places[f->steps[entry]], f->values[entry]};
+        f->update_of[entry] = count++;
     }
     return count;
 }
 
-int lu_factorise(Factors *f, const Sparse *matrix) {
-    const Index lower = f->l_starts[f->size], entries = lower + f->u_starts[f->size];
+/* Whether that step's row of L D U is still the matrix's, to within that share of its pivot. */
+static int still_serves(const Factors *f, const Sparse *matrix, Index step, double tolerance) {
+    const Index row = f->pivot_row[step];
+    double error = f->inherited[step];
+    for (Index slot = matrix->starts[row]; slot < matrix->starts[row + 1]; slot++)
+        error += fabs(matrix->values[slot] - f->factorised[slot]);
+    return error < tolerance * fabs(f->pivots[step]);
+}
+
+int lu_factorise(Factors *f, const Sparse *matrix, double tolerance) {
+    if (!f->is_whole) tolerance = 0;
+    f->is_whole = 0;
     memset(f->work, 0, f->size * sizeof(double));
-    for (Index step = 0; step < f->size; step++)
-        if (!factorise_row(f, matrix, step)) return 0;
-    f->forward = list_updates(f, 0, lower, f->l, f->l_steps, f->pivot_row, f->updates);
-    f->backward = list_updates(f, lower, entries, f->u, f->u_steps, f->pivot_column, f->updates + f->forward);
-    return 1;
+    for (Index step = 0; step < f->size; step++) {
+        if (tolerance && still_serves(f, matrix, step, tolerance)) continue;
+        const double moved = factorise_row(f, matrix, step);
+        if (moved < 0) return 0;
+        f->inherited[step] = 0;
+        for (Index at = f->column_starts[step]; tolerance && at < f->column_starts[step + 1]; at++)
+            f->inherited[f->owner[at]] += fabs(f->values[f->by_column[at]]) * moved;
+    }
+    if (f->unlisted) {
+        f->forward = list_updates(f, 0, f->l_starts[f->size], f->pivot_row, 0);
+        f->backward = list_updates(f, f->l_starts[f->size], f->entries, f->pivot_column, f->forward) - f->forward;
+    }
+    f->unlisted = 0;
+    return f->is_whole = 1;
 }
 
 static void apply(const Update *restrict updates, Index count, double *restrict x) {

@@ -13,8 +13,9 @@ typedef struct Factors Factors;
 
 /* Chooses pivots that suit these values. Gives NULL if the matrix is singular, or if memory runs out. */
 Factors *lu_analyse(const Sparse *matrix);
-/* Factorises with those pivots. Gives 0 if one has become too small, so that others must be chosen. */
-int lu_factorise(Factors *factors, const Sparse *matrix);
+/* Factorises with those pivots. Gives 0 if one has become too small, so that others must be chosen. A row
+   keeps its factors while they are right to within `tolerance` of its pivot; with 0, all are worked out anew. */
+int lu_factorise(Factors *factors, const Sparse *matrix, double tolerance);
 /* Solves A x = b. */
 void lu_solve(const Factors *factors, const double *b, double *x);
 void lu_free(Factors *factors);
