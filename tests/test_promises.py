@@ -6,6 +6,7 @@
 import inspect
 import json
 import logging
+import re
 import shutil
 from pathlib import Path
 
@@ -90,3 +91,14 @@ def test_a_stored_scheme_acts_as_it_did(stored, cli):
     then, now = (andes_island.Result.load(path).actions for path in (folder / "fired.json", "now"))
     assert now["idx"].tolist() == then["idx"].tolist() == ["GENROU_3", "PQ_2"]
     assert now[["t", "mw"]].to_numpy() == pytest.approx(then[["t", "mw"]].to_numpy(), abs=0.02)
+
+
+def test_every_file_of_the_package_can_exist_on_windows_and_macos():
+    """Windows keeps some names for devices, and neither system tells capitals apart."""
+    paths = [
+        path for path in Path(andes_island.__file__).parent.rglob("*") if "__pycache__" not in path.parts
+    ]
+    assert not [
+        path for path in paths if re.fullmatch(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?", path.name)
+    ]
+    assert len({str(path).casefold() for path in paths}) == len(paths)

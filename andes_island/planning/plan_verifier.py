@@ -61,10 +61,11 @@ class PlanVerifier:
             distinct.setdefault((variant, variation.late, variation.longer), variation)
         self.order = list(distinct.values())
 
-    def prove(self, actions: Sequence[Action]) -> Run:
+    def prove(self, actions: Sequence[Action], as_planned: Run | None = None) -> Run:
         """The run as planned if all hold; otherwise the first that fails, with the actions as planned.
 
-        What failed last is tried first, since the next plan is likely to fail there too.
+        What failed last is tried first, since the next plan is likely to fail there too. The run
+        `as_planned` may be given if it has been made already.
         """
         runs = {}
         for variation in (
@@ -73,7 +74,10 @@ class PlanVerifier:
             if actions or not v.late or v.model_copy(update={"late": 0.0}) not in self.order
         ):
             verifier, varied = self._posed(actions, variation)
-            run = verifier.run(varied, enough=self.enough if variation == AS_PLANNED else None)
+            if variation == AS_PLANNED:
+                run = as_planned or verifier.run(varied, enough=self.enough)
+            else:
+                run = verifier.run(varied)
             runs[variation] = verifier, run
             if not run.verdict:
                 return self._failed(run, actions, variation)

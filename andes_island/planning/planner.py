@@ -35,6 +35,8 @@ from .plan_verifier import PlanVerifier
 from .search_notes import search_notes
 from .user_plans import GivenPlan, skipped
 
+_NO_ACTION = "Simulating the disturbance with no action"
+
 
 @dataclass(eq=False)
 class Outcome:
@@ -118,11 +120,26 @@ def run(
         always_split &= bool(splitter.asked) or settings.method != "auto"
     if always_split:
         splitter.coherency(splitter.count)  # bad input shows before any simulation
-    prover = PlanVerifier(base, scenario)
-    no_action = _no_action(base, prover, always_split)
-    outcome = Outcome(base, scenario, splitter, no_action=no_action)
-    if not always_split and (no_action.is_harmless or not splitter.possible):
-        return conclude(outcome, prover, no_action, processes)
+    prover, outcome = PlanVerifier(base, scenario), Outcome(base, scenario, splitter)
+    base.progress(_NO_ACTION)
+    outcome.no_action = answer = no_action = prover.verifier().run([])
+    if always_split or (splitter.possible and not no_action.is_harmless):
+        answer = _search(outcome, prover, always_split, deadline, processes)
+    if answer is no_action and answer.verdict:
+        # Doing nothing is proved like any other plan, but only once it is the answer: a cascade takes long.
+        outcome.no_action = answer = prover.prove([], as_planned=no_action)
+        if splitter.possible and not answer.verdict:
+            answer = _search(outcome, prover, always_split, deadline, processes)
+    return conclude(outcome, prover, answer, processes)
+
+
+def _search(
+    outcome: Outcome, prover: PlanVerifier, always_split: bool, deadline: Deadline, processes: int
+) -> Run:
+    """The best run, which may be that with no action. What the search has to tell goes into `outcome`."""
+    base, scenario, no_action = outcome.base, outcome.scenario, outcome.no_action
+    settings = scenario.settings
+    assert no_action
     given = None if settings.method == "auto" else _named_method(outcome)
 
     def timed(action_set: ActionSet) -> list[Action]:
@@ -136,15 +153,17 @@ def run(
         return lookahead.prove(timed(action_set), map(timed, search.upcoming()))
 
     pickup = overload_pickups(base.grid, settings.protection) if settings.protection else None
-    search = Search(scenario.post_fault, splitter, simulate, no_action, always_split, _trusted(base), pickup)
+    search = Search(
+        scenario.post_fault, outcome.splitter, simulate, no_action, always_split, _trusted(base), pickup
+    )
     with Lookahead(prover, processes) as lookahead:
         best = search.attempt(given) if given and not settings.corrects else search.run(given)
     prover.deadline, prover.enough = Deadline(), None
-    outcome.attempts, outcome.stopped = search.attempts, search.stopped
     answer = no_action if no_action.verdict and not (always_split or best.run.verdict) else best.run
     outcome.origin = "no action" if answer is no_action else best.candidate.origin
-    outcome.notes += search_notes(search, settings, answer, answer is no_action)
-    return conclude(outcome, prover, answer, processes)
+    outcome.attempts, outcome.stopped = search.attempts, search.stopped
+    outcome.notes = list(search_notes(search, settings, answer, answer is no_action))
+    return answer
 
 
 def verify(base: BaseCase, scenario: Scenario, given: GivenPlan, always_split: bool = True) -> Outcome:
@@ -199,7 +218,7 @@ def _trusted(base: BaseCase) -> Callable[[Grid], bool]:
 
 def _no_action(base: BaseCase, prover: PlanVerifier, always_split: bool) -> Run:
     """Where doing nothing may be the answer, it is proved like any other plan."""
-    base.progress("Simulating the disturbance with no action")
+    base.progress(_NO_ACTION)
     return prover.verifier().run([]) if always_split else prover.prove([])
 
 

@@ -16,9 +16,9 @@ from ..domain.grid import Grid
 from ..domain.names import Names
 from ..domain.types import Array
 from ..errors import InputError
-from .con.actions import Outage
-from .con.automatic import branch_name, terminals, whole_branches
-from .con.faulting import contingencies_of
+from .con_files.actions import Outage
+from .con_files.automatic import branch_name, terminals, whole_branches
+from .con_files.faulting import contingencies_of
 from .contingency import Contingency
 from .tables import Sweep
 

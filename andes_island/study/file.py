@@ -24,8 +24,8 @@ from ..report import result_file
 from ..runtime.reading import read_toml
 from ..scheme.definition import Pmu, Scheme
 from ..simulation.assembly.case_files import load, locate
-from .con.faulting import contingencies_of
-from .con.file import read_outages
+from .con_files.faulting import contingencies_of
+from .con_files.file import read_outages
 from .contingency import Contingency, folder_name
 from .drawn_points import drawn_points
 from .lists import Placed, read_list

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from andes_island import Result, run_study
 from andes_island.domain.events import Fault, ScaleLoad, Toggle
 from andes_island.domain.names import Names
-from andes_island.study.con.file import read_outages
+from andes_island.study.con_files.file import read_outages
 from andes_island.study.file import read_study
 
 from .test_file import SIX, six_buses
