@@ -95,9 +95,7 @@ def test_a_stored_scheme_acts_as_it_did(stored, cli):
 
 def test_every_file_of_the_package_can_exist_on_windows_and_macos():
     """Windows keeps some names for devices, and neither system tells capitals apart."""
-    paths = [
-        path for path in Path(andes_island.__file__).parent.rglob("*") if "__pycache__" not in path.parts
-    ]
+    paths = list(Path(andes_island.__file__).parent.rglob("*"))
     assert not [
         path for path in paths if re.fullmatch(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?", path.name)
     ]

@@ -20,7 +20,7 @@ from ..report.result_data import result_data, script
 from ..report.result_folder import write_folder
 from ..report.table import write_csv
 from ..result import Result
-from ..runtime.forks import process_count
+from ..runtime.forks import CAN_FORK, process_count
 from ..runtime.writing import replacing, writable_folder
 from .inputs import open_case, output_folder
 
@@ -31,7 +31,8 @@ _DEMO = {"case": "ieee39_rated", "protection": "generic", "fault": ["14@0.1:0.4:
 
 
 def demo(args: Namespace) -> int:
-    defaults = {"addfile": None, "config_option": [], "no_output": False, "ncpu": None, **_DEMO}
+    defaults: Row = {"addfile": None, "config_option": [], "no_output": False, **_DEMO}
+    defaults["ncpu"] = None if CAN_FORK else 1
     return run(Namespace(**{**vars(args), **defaults, "output_path": args.output_path or "demo_island"}))
 
 

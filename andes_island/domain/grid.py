@@ -148,6 +148,11 @@ class Grid:
         return number[self.components]
 
     @cached_property
+    def first_buses(self) -> Array:
+        """For each bus, the first of its connected part."""
+        return np.unique(self.components, return_index=True)[1][self.components]
+
+    @cached_property
     def island_count(self) -> int:
         return int(self.islands.max()) + 1
 

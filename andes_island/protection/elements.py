@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,8 @@ Timers = DefiniteTime | InverseTime
 ABOVE, BELOW = 1, -1
 
 
-class Condition(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Condition:
     """For each column: the signal's column `source` lies beyond `limit`, on the `side` ABOVE or BELOW."""
 
     signal: Signal
@@ -24,13 +26,26 @@ class Condition(NamedTuple):
     side: Array | int
     limit: Array
 
-    def may_hold(self, signals: Signals) -> Array:
-        """Whether it does at any sample. This is all the work that a quiet grid costs."""
-        found = np.zeros(len(self.source), bool)
-        for side, extreme in ((ABOVE, signals.highest), (BELOW, signals.lowest)):
-            if np.any(chosen := self.side == side):
-                found |= chosen & (side * (extreme(self.signal)[self.source] - self.limit) > 0)
-        return found
+    @cached_property
+    def _bounds(self) -> tuple[Array, Array]:
+        return np.where(self.side == BELOW, self.limit, -np.inf), np.where(
+            self.side == ABOVE, self.limit, np.inf
+        )
+
+    @cached_property
+    def _tightest(self) -> tuple[float, float]:
+        lower, upper = self._bounds
+        return lower.max(initial=-np.inf), upper.min(initial=np.inf)
+
+    def may_hold(self, signals: Signals) -> Array | None:
+        """Whether it does at any sample, or None if no column does. That is all that a quiet grid costs."""
+        lowest, highest = signals.span(self.signal)
+        if self._tightest[0] <= lowest and highest <= self._tightest[1]:
+            return None
+        lower, upper = self._bounds
+        return (signals.lowest(self.signal)[self.source] < lower) | (
+            signals.highest(self.signal)[self.source] > upper
+        )
 
     def margin(self, signals: Signals, columns: Array) -> Array:
         side = np.broadcast_to(self.side, self.limit.shape)[columns]
@@ -45,10 +60,11 @@ class CostlyCondition(NamedTuple):
     source: Array
     limit: Array
 
-    def may_hold(self, signals: Signals) -> Array:
-        doubtful, found = self.bound(signals)[self.source] > self.limit, np.zeros(len(self.source), bool)
-        if doubtful.any():
-            found[doubtful] = self.margin(signals, doubtful).max(axis=0) > 0
+    def may_hold(self, signals: Signals) -> Array | None:
+        found = self.bound(signals)[self.source] > self.limit
+        if not len(doubtful := found.nonzero()[0]):
+            return None
+        found[doubtful] = self.margin(signals, doubtful).max(axis=0) > 0
         return found
 
     def margin(self, signals: Signals, columns: Array) -> Array:
@@ -90,7 +106,10 @@ class Element:
     ) -> tuple[Timers, Operations]:
         if faulted and self.rests_in_faults:
             return self.timers, NONE
-        columns = np.flatnonzero((self.conditions[0].may_hold(signals) | timers.charged) & armed)
+        holding = self.conditions[0].may_hold(signals)
+        if holding is None and timers is self.timers:
+            return self.timers, NONE
+        columns = np.flatnonzero((timers.charged if holding is None else holding | timers.charged) & armed)
         if not len(columns):
             return self.timers, NONE
         margin = self.margin(signals, columns)

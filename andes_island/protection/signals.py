@@ -41,6 +41,7 @@ class Signals:
         steady = samples.phase + (history.phase[-1] - self.phase[1 if switched else 0])
         self._t, self._phase = np.concatenate([history.t, samples.t]), np.concatenate([history.phase, steady])
         self._known: dict[object, Array] = {}
+        self._spans: dict[Signal, tuple[float, float]] = {}
 
     def history(self) -> History:
         first = max(int(np.searchsorted(self._t, self.t[-1] - 2 * ROCOF_WINDOW)) - 1, 0)
@@ -51,6 +52,18 @@ class Signals:
         if signal not in self._known:
             self._known[signal] = signal(self)
         return self._known[signal]
+
+    def span(self, signal: "Signal") -> tuple[float, float]:
+        """Bounds on all its values."""
+        if signal not in self._spans:
+            values = self._frequencies_of_steps() if signal is frequency else self.of(signal)
+            self._spans[signal] = values.min(initial=np.inf), values.max(initial=-np.inf)
+        return self._spans[signal]
+
+    def _frequencies_of_steps(self) -> Array:
+        """The lowest and the highest of each. A mean over several steps lies between them."""
+        turns, seconds = np.diff(self._phase, axis=0), np.maximum(np.diff(self._t), 1e-12)
+        return self.grid.hertz + np.array([turns.min(axis=1), turns.max(axis=1)]) / (2 * np.pi * seconds)
 
     def lowest(self, signal: "Signal") -> Array:
         return self._extreme(signal, np.minimum)
@@ -78,9 +91,8 @@ class Signals:
     @cached_property
     def envelope(self) -> tuple[Array, Array]:
         """Each bus's last voltage, and how far from that it has been, seen turning with its island."""
-        island = self.grid.islands
-        first_bus = np.unique(island, return_index=True)[1][island + (island.min() < 0)]
-        turn = np.ptp(self.phase - self.phase[:, first_bus], axis=0)
+        first = self.grid.first_buses
+        turn = np.ptp(self.phase - self.phase[:, first if first.any() else [0]], axis=0)
         highest = self.highest(voltage)
         reach = highest - self.lowest(voltage) + highest * turn
         return self.voltage[-1] * np.exp(1j * self.phase[-1]), reach

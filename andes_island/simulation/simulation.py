@@ -118,7 +118,7 @@ class Simulation:
         schedule = tuple(self._events), tuple(self._stops)
         # Between two switchings, models on a tape change nothing but the state and the memory.
         if self._checkpoint is None or not self._all_on_tape:
-            self._checkpoint = Checkpoint(self._system)
+            self._checkpoint = Checkpoint(self._system, self.live.origin if self._all_on_tape else None)
         return Position(
             self._checkpoint, *schedule, self._before_fault, self._memory.copy(), moment_of(self._system)
         )
