@@ -29,6 +29,7 @@ nav:
   - Home: index.md
   - Tutorial: [tutorial/first-plan.md, tutorial/cascade.md]
   - How to:
+      - how-to/install.md
       - how-to/own-case.md
       - how-to/verdict.md
       - how-to/protection.md

@@ -180,3 +180,9 @@ def test_no_plan_is_given_that_loses_more_than_doing_nothing(rated):
     assert data["verdict"] == "stable" and alone["generation_lost_mw"] > 0
     assert metrics["load_lost_mw"] <= alone["load_lost_mw"]
     assert any("given up" in candidate["reason"] for candidate in data["candidates"])
+
+
+def test_the_idle_states_of_a_stabiliser_do_not_stop_a_cascade(rated):
+    """Its filters have no time constants. The unit at bus 32 is cut off with 120 MW of load, and trips."""
+    result = rated(planner.cascade, trip="Line_12@0.1, Line_18@0.1")
+    assert result.verdict == "stable" and result.metrics["load_lost_mw"] == pytest.approx(120)

@@ -25,13 +25,27 @@ static inline Int magnitude_bits(double value) {
     return bits & INT64_MAX;
 }
 
+static double as_magnitude(Int bits) {
+    double found;
+    memcpy(&found, &bits, sizeof found);
+    return isnan(found) ? INFINITY : found;
+}
+
 /* The largest magnitude; infinite if there is a NaN. */
 static double largest(const double *values, Int count) {
     Int most = 0;
-    double found;
     EACH(i, count) most = magnitude_bits(values[i]) > most ? magnitude_bits(values[i]) : most;
-    memcpy(&found, &most, sizeof found);
-    return isnan(found) ? INFINITY : found;
+    return as_magnitude(most);
+}
+
+/* The same, among the changes that are more than the rounding of their values. */
+static double largest_change(const double *changes, const double *values, Int count) {
+    Int most = 0;
+    EACH(i, count) {
+        const Int bits = magnitude_bits(fabs(changes[i]) <= ROUNDING * fabs(values[i]) ? 0 : changes[i]);
+        most = bits > most ? bits : most;
+    }
+    return as_magnitude(most);
 }
 
 /* The place of the first value that is not finite, or else of the largest. */
@@ -175,7 +189,7 @@ static Size solve(Kernel *k) {
     lu_solve(factors_in_use(&k->matrix), k->newton.mismatch, change);
     EACH(bus, e->buses) change[magnitudes + bus] /= k->newton.state[magnitudes + bus];
     zero_where_held(k, change);
-    return (Size){largest(change, e->size), largest(change + e->states, 2 * e->buses)};
+    return (Size){largest_change(change, k->newton.state, e->size), largest(change + e->states, 2 * e->buses)};
 }
 
 /* By the old factors, unless they are to be refreshed or give a correction that cannot be trusted. */
