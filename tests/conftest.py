@@ -3,6 +3,7 @@ import os
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
 import logging
+import time
 from functools import cache
 from pathlib import Path
 
@@ -30,6 +31,14 @@ def workers_of(process):
             return False
 
     return list(filter(is_worker, process.children()))
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not (found := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
+    return found
 
 
 def pytest_sessionstart(session):

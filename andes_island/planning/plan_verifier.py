@@ -113,9 +113,8 @@ class PlanVerifier:
         for variation in sorted(self.order, key=lambda other: other != AS_PLANNED):
             verifier = self._posed((), variation)[0]
             loop = run_scheme(verifier, relay, variation.late, settle=proving)
-            span = None if variation == AS_PLANNED else _FIRST_SWINGS
-            run = verifier.confirm(loop.run, span) if proving else loop.run
-            planned = planned or replace(loop, run=run)
+            loop = self._confirmed(loop, verifier, relay, variation) if proving else loop
+            planned, run = planned or loop, loop.run
             if not run.verdict and variation != AS_PLANNED:
                 verdict = replace(run.verdict, reason=f"{variation}, {run.verdict.reason}")
                 planned = replace(planned, run=replace(planned.run, verdict=verdict))
@@ -123,6 +122,17 @@ class PlanVerifier:
                 break
         assert planned
         return planned
+
+    def _confirmed(
+        self, loop: LoopRun, verifier: Verifier, relay: SchemeLogic, variation: Variation
+    ) -> LoopRun:
+        """On a marginal fault, a stage may fire only at half the time step. Its actions must hold at both."""
+        run = verifier.confirm(loop.run, None if variation == AS_PLANNED else _FIRST_SWINGS)
+        if loop.run.verdict and not run.verdict:
+            finer = run_scheme(verifier, relay, variation.late, step=self._scenario.settings.step / 2)
+            if finer.run.verdict and (again := verifier.run(finer.run.planned)).verdict:
+                return replace(finer, run=again)
+        return replace(loop, run=run)
 
     def _failed(self, run: Run, actions: Sequence[Action], variation: Variation) -> Run:
         self.order.sort(key=lambda other: other != variation)

@@ -1,12 +1,14 @@
 """The ``report.html`` of a study with operating points: a map of points against contingencies."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path, PurePosixPath
 
 import pandas as pd
 
+from ..domain.types import Row
 from .html import write_page
-from .table import OUTCOMES
+from .table import NEEDING_NO_ACTION, OUTCOMES
+from .wording import counted
 
 
 def write_points_report(path: Path, title: str, table: pd.DataFrame, descriptions: Mapping[str, str]) -> None:
@@ -35,5 +37,12 @@ def write_points_report(path: Path, title: str, table: pd.DataFrame, description
         title=title,
         points=points,
         outcomes=[outcome for outcome in OUTCOMES if outcome in set(studied["outcome"])],
-        cells=cells,
+        scope=f"{counted(len(cells), 'contingency')} at {counted(len(points), 'operating point')}",
+        cells=dict(sorted(cells.items(), key=lambda item: _worry(item[1].values()), reverse=True)),
     )
+
+
+def _worry(rows: Iterable[Row]) -> tuple[int, int]:
+    """At how many points a contingency is left unanswered, and at how many it needs action."""
+    needing = [row["outcome"] for row in rows if row["outcome"] not in NEEDING_NO_ACTION]
+    return sum(outcome != "rescued" for outcome in needing), len(needing)

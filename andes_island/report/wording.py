@@ -13,7 +13,8 @@ _DEVICE = re.compile(r"\b(?:(\d+(?:-\d+){1,2})#[^\s,():]+(?: at \d+)?|bus (\d+)(
 
 
 def counted(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s' * (number != 1)}"
+    plural = f"{noun[:-1]}ies" if noun.endswith("cy") else f"{noun}s"
+    return f"{number} {noun if number == 1 else plural}"
 
 
 class Stations:

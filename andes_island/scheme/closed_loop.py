@@ -27,7 +27,9 @@ class LoopRun:
     readings: Readings
 
 
-def run_scheme(verifier: Verifier, relay: SchemeLogic, late: float = 0.0, settle: bool = True) -> LoopRun:
+def run_scheme(
+    verifier: Verifier, relay: SchemeLogic, late: float = 0.0, settle: bool = True, step: float | None = None
+) -> LoopRun:
     """`late` adds to the scheme's latency."""
     scheme, timeline = relay.scheme, verifier.timeline
     fired: dict[int, int] = {}
@@ -36,7 +38,7 @@ def run_scheme(verifier: Verifier, relay: SchemeLogic, late: float = 0.0, settle
     until = 0.0
     while True:
         recorder = Recorder(relay.meters.buses, scheme, timeline)
-        run = verifier.run(actions, settle=settle, watch=recorder.feed, linger=LINGER, until=until)
+        run = verifier.run(actions, step, settle=settle, watch=recorder.feed, linger=LINGER, until=until)
         events = [*timeline.events, *as_events(actions), *timeline.later]
         readings = relay.meters.read(recorder.phasors(), timeline, events)
         if not (firing := relay.next_firing(readings, fired)):

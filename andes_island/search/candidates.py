@@ -79,13 +79,11 @@ class CandidateGenerator:
         group, *others = [frozenset(members[mask].tolist()) for mask in masks]
         separated, penalty = failed.separated | group, failed.penalty
         regrouped = penalty + heuristics.REGROUPING_PENALTY
-        yield Candidate(ActionSet(done.open, done.trip | group), TRIPPING, penalty, separated)
+        yield self._tripping(failed, group, penalty)
         if self._problem.settings.corrects and group:
             made_up = balance.trip_and_shed(Estimate(self._problem, done), group).action_set
             yield Candidate(made_up, f"{TRIPPING}, and shed as much", penalty, separated)
-        yield from self._around(group, ActionSet(done.open, done.trip), penalty, separated, thorough)
-        if done.open or done.trip:
-            yield from self._around(separated, ActionSet(), penalty, separated, thorough)
+        yield from self._separating(failed, group, penalty, thorough)
         if done.open:
             yield Candidate(ActionSet(trip=separated), TRIPPING, penalty, separated)
             yield from self._around(group, ActionSet(), regrouped, group, thorough)
@@ -99,24 +97,31 @@ class CandidateGenerator:
 
     def _for_other_groups(self, failed: Candidate, groups: list[frozenset[int]]) -> Iterator[Candidate]:
         """The widest gap between the angles need not be where the grid parts, so narrower ones get a turn."""
-        done = ActionSet(failed.action_set.open, failed.action_set.trip)
         for wider_gaps, group in enumerate(groups, start=1):
-            separated, penalty = (
-                failed.separated | group,
-                failed.penalty + heuristics.REGROUPING_PENALTY * wider_gaps,
-            )
-            yield Candidate(ActionSet(done.open, done.trip | group), TRIPPING, penalty, separated)
-            yield from self._around(group, done, penalty, separated, thorough=False)
-            if done.open or done.trip:
-                yield from self._around(separated, ActionSet(), penalty, separated, thorough=False)
+            penalty = failed.penalty + heuristics.REGROUPING_PENALTY * wider_gaps
+            yield self._tripping(failed, group, penalty)
+            yield from self._separating(failed, group, penalty, thorough=False)
+
+    @staticmethod
+    def _tripping(failed: Candidate, group: frozenset[int], penalty: float) -> Candidate:
+        done = failed.action_set
+        return Candidate(ActionSet(done.open, done.trip | group), TRIPPING, penalty, failed.separated | group)
+
+    def _separating(
+        self, failed: Candidate, group: frozenset[int], penalty: float, thorough: bool
+    ) -> Iterator[Candidate]:
+        """Cuts around `group` on top of the `failed` plan's, and fresh ones around all that has parted."""
+        done, separated = ActionSet(failed.action_set.open, failed.action_set.trip), failed.separated | group
+        yield from self._around(group, done, penalty, separated, thorough)
+        if done.open or done.trip:
+            yield from self._around(separated, ActionSet(), penalty, separated, thorough)
 
     def against_cascade(self, no_action: Run) -> Iterator[Candidate]:
         """Plans with no cut of their own: redispatch alone, or after opening what the relays would open."""
         yield Candidate(ActionSet(), REDISPATCH)
         lines, opened = self._problem.grid.branches, frozenset[int]()
-        for trip in [trip for trip in no_action.trips if trip.kind == "open_line"][
-            : heuristics.CASCADE_DEPTH
-        ]:
+        line_trips = [trip for trip in no_action.trips if trip.kind == "open_line"]
+        for trip in line_trips[: heuristics.CASCADE_DEPTH]:
             opened |= {lines.position[trip.model, trip.idx]}
             yield Candidate(ActionSet(opened), "open what the relays would", heuristics.RETRY_PENALTY)
 

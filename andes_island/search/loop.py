@@ -126,7 +126,7 @@ class Search:
     def to_beat(self) -> NoBetterThan | None:
         """The losses of the best answer so far."""
         best = self._best_that_holds() or (self._nothing if self._may_do_nothing else None)
-        return best and NoBetterThan(best.cost, self._order)
+        return NoBetterThan(best.cost, self._order) if best else None
 
     def _may_win(self, candidate: Candidate) -> bool:
         return not (self.to_beat and self.to_beat(candidate.action_set.actions(self._problem.grid, 0)))

@@ -32,7 +32,7 @@ def collapse(live: LiveGrid, worst: int) -> NoAnswerError:
     )
     lowest = np.where(grid.islands >= 0, system.dae.y[grid.size : 2 * grid.size], np.inf).argmin()
     suspects = _nearest_ideal_sources(
-        grid, among_buses % grid.size if 0 <= among_buses < 2 * grid.size else lowest
+        grid, among_buses % grid.size if 0 <= among_buses < 2 * grid.size else int(lowest)
     )
     if suspects:
         reason += f". The unit {grid.plants.name[suspects[0]]} nearby is an ideal source: give it a model"

@@ -184,3 +184,20 @@ def test_a_scheme_comes_back_from_its_file(tmp_path_factory, name, level):
     path.write_text(scheme_file.dumps(scheme, {name: f"{name}\n[[stage]]"}), encoding="utf-8")
     assert scheme_file.read(path, problems) == scheme
     problems.raise_any()
+
+
+def test_a_fault_that_slips_only_at_half_the_step_still_meets_the_scheme(base_of):
+    base, text = base_of("ieee39_full"), SPLIT.replace("lead = 0.2, above = 170", "above = 150")
+
+    def slips(clear, step):
+        scenario = base.scenario(Settings(fault=f"14@0.1:{clear}:0.002", trip=f"4-14@{clear}", horizon=3))
+        return base.verifier(scenario).run([], step, settle=False).verdict.slip
+
+    short, long = 0.2, 0.4
+    while long - short > 1e-5:
+        middle = round((short + long) / 2, 6)
+        short, long = (short, middle) if slips(middle, 1 / 60) else (middle, long)
+    long = round(long + 2e-4, 6)
+    assert slips(long, 1 / 60) and not slips(long, 1 / 30)
+    outcome = under(base, text, fault=f"14@0.1:{long}:0.002", trip=f"4-14@{long}")
+    assert outcome.verdict and not outcome.no_action.verdict and len(outcome.firings) == 1

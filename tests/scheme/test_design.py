@@ -1,6 +1,7 @@
 """Choosing stages against brute force, and a whole design."""
 
 import itertools
+import sys
 import tomllib
 from pathlib import Path
 
@@ -15,7 +16,7 @@ from andes_island import InputError, design_scheme
 from andes_island.design import selection
 from andes_island.report.table import scheme_caveats
 
-from ..conftest import workers_of
+from ..conftest import wait_for, workers_of
 
 STUDY = """case = "ieee39_full"
 title = "<b>west</b>"
@@ -127,16 +128,31 @@ def test_a_unit_that_slips_inside_its_own_reactance_gets_a_trigger_on_its_load_a
     assert not workers_of(psutil.Process())
 
 
-def test_a_design_over_points_keeps_quiet_at_each_and_states_its_envelope():
-    sweep = {"kind": "line-faults", "lines": ["21-22"], "clearing": [0.05, 0.08, 0.3], "xf": 0.002}
-    points = [{"name": "light", "load": 0.9}, {"name": "out", "out": ["16-17"]}, {"name": "no", "load": 5}]
-    study = {
-        "case": "ieee39_full",
-        "design": {"max_stages": 2, "hold_out": 0},
-        "sweep": sweep,
-        "point": points,
-    }
-    table = design_scheme({**study, "pmu": True}, "out", ncpu=1)
+POINTS = """case = "ieee39_full"
+pmu = true
+design = { max_stages = 2, hold_out = 0 }
+sweep = [{ kind = "line-faults", lines = ["21-22"], clearing = [0.05, 0.08, 0.3], xf = 0.002 }]
+point = [{ name = "light", load = 0.9 }, { name = "out", out = ["16-17"] }, { name = "no", load = 5 }]
+"""
+
+
+def test_a_design_over_points_goes_on_after_a_kill_on_a_cluster_and_states_its_envelope():
+    from distributed import LocalCluster
+
+    def stamps():
+        return {file: file.stat().st_mtime_ns for file in Path("out/.design").glob("*.json")}
+
+    Path("s.toml").write_text(POINTS)
+    process = psutil.Popen(
+        [sys.executable, "-m", "andes_island", "scheme", "s.toml", "-o", "out", "--ncpu", "1"]
+    )
+    wait_for(lambda: len(stamps()) >= 5)
+    process.kill()
+    process.wait()
+    before = stamps()
+    with LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
+        table = design_scheme("s.toml", "out", scheduler=cluster.scheduler_address)
+    assert before.items() < stamps().items()
     assert set(table["outcome"][table["point"] != "no"]) == {"stable alone", "no trigger", "rescued"}
     assert table["verdict"][table["outcome"] == "no trigger"].isna().all()
     scheme = tomllib.loads(Path("out/scheme.toml").read_text())
@@ -144,6 +160,21 @@ def test_a_design_over_points_keeps_quiet_at_each_and_states_its_envelope():
     assert list(states) == [(), ("16-17#1",)] and scheme["pmu"]["jitter"] > 0
     assert all(low / high == pytest.approx(0.9, abs=0.002) for low, high in states.values())
     assert "not designed for no" in Path("out/report.html").read_text()
+
+
+def test_a_relief_stage_sheds_load_where_the_voltage_stays_low():
+    def fault(bus, seconds, *lines):
+        trips = [{"trip": line, "at": 0.1 + seconds} for line in lines]
+        return {"events": [{"fault": bus, "at": 0.1, "clear": 0.1 + seconds, "xf": 0.002}, *trips]}
+
+    contingencies = [fault(14, 0.05, "4-14"), fault(14, 0.3, "4-14"), fault(8, 0.05, "5-8", "6-7")]
+    design = {"max_stages": 2, "relief_stages": 1, "hold_out": 0, "buses": [7, 8, 32, 39]}
+    table = design_scheme(
+        {"case": "ieee39_full", "design": design, "contingency": contingencies}, "out", ncpu=1
+    )
+    relief = tomllib.loads(Path("out/scheme.toml").read_text())["stage"][-1]
+    assert table["outcome"].tolist() == ["stable alone", "rescued", "rescued"]
+    assert relief["when"][0]["voltage"] in (7, 8) and relief["shed"] and table["load_lost_mw"][2] > 0
 
 
 def test_with_relays_a_design_answers_an_overload_by_the_breaker_that_causes_it():

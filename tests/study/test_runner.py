@@ -3,7 +3,6 @@ import os
 import subprocess
 import sys
 import threading
-import time
 from pathlib import Path
 
 import filelock
@@ -12,7 +11,7 @@ import pytest
 
 from andes_island import InputError, Result, run_study
 
-from ..conftest import DATA, workers_of
+from ..conftest import DATA, wait_for, workers_of
 
 STUDY = f"""case = '{DATA / "six.raw"}'
 addfile = '{DATA / "six.dyr"}'
@@ -36,14 +35,6 @@ def stamps(folder="out"):
 
 def contents(folder):
     return {path.relative_to(folder): path.read_bytes() for path in Path(folder).glob("*/*.json")}
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 120
-    while not (found := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.005)
-    return found
 
 
 def test_after_a_kill_the_same_command_does_only_what_is_missing(study, cli):
