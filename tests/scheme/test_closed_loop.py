@@ -187,7 +187,11 @@ def test_a_scheme_comes_back_from_its_file(tmp_path_factory, name, level):
 
 
 def test_a_fault_that_slips_only_at_half_the_step_still_meets_the_scheme(base_of):
-    base, text = base_of("ieee39_full"), SPLIT.replace("lead = 0.2, above = 170", "above = 150")
+    base = base_of("ieee39_full")
+    # This slip has its centre inside the machine, where the angle between two buses does not show it.
+    text = SPLIT.replace(
+        "angle = [32, 39], lead = 0.2, above = 170", "load_angle = 32, reactance = 0.3, above = 120"
+    )
 
     def slips(clear, step):
         scenario = base.scenario(Settings(fault=f"14@0.1:{clear}:0.002", trip=f"4-14@{clear}", horizon=3))
