@@ -37,15 +37,14 @@ class Condition:
         lower, upper = self._bounds
         return lower.max(initial=-np.inf), upper.min(initial=np.inf)
 
-    def may_hold(self, signals: Signals) -> Array | None:
-        """Whether it does at any sample, or None if no column does. That is all that a quiet grid costs."""
+    def may_hold(self, signals: Signals, armed: Array) -> Array | None:
+        """Which armed columns do at some sample, or None if none does. A quiet grid costs no more."""
         lowest, highest = signals.span(self.signal)
         if self._tightest[0] <= lowest and highest <= self._tightest[1]:
             return None
         lower, upper = self._bounds
-        return (signals.lowest(self.signal)[self.source] < lower) | (
-            signals.highest(self.signal)[self.source] > upper
-        )
+        below = signals.lowest(self.signal)[self.source] < lower
+        return armed & (below | (signals.highest(self.signal)[self.source] > upper))
 
     def margin(self, signals: Signals, columns: Array) -> Array:
         side = np.broadcast_to(self.side, self.limit.shape)[columns]
@@ -60,16 +59,15 @@ class CostlyCondition(NamedTuple):
     source: Array
     limit: Array
 
-    def may_hold(self, signals: Signals) -> Array | None:
-        found = self.bound(signals)[self.source] > self.limit
+    def may_hold(self, signals: Signals, armed: Array) -> Array | None:
+        found = (self.bound(signals)[self.source] > self.limit) & armed
         if not len(doubtful := found.nonzero()[0]):
             return None
-        found[doubtful] = self.margin(signals, doubtful).max(axis=0) > 0
-        return found
+        found[doubtful] = holding = self.margin(signals, doubtful).max(axis=0) > 0
+        return found if holding.any() else None
 
     def margin(self, signals: Signals, columns: Array) -> Array:
-        sources, place = np.unique(self.source[columns], return_inverse=True)
-        return self.signal(signals, sources)[:, place] - self.limit[columns]
+        return self.signal(signals, self.source[columns]) - self.limit[columns]
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,10 +104,11 @@ class Element:
     ) -> tuple[Timers, Operations]:
         if faulted and self.rests_in_faults:
             return self.timers, NONE
-        holding = self.conditions[0].may_hold(signals)
+        holding = self.conditions[0].may_hold(signals, armed)
         if holding is None and timers is self.timers:
             return self.timers, NONE
-        columns = np.flatnonzero((timers.charged if holding is None else holding | timers.charged) & armed)
+        charged = timers.charged & armed
+        columns = np.flatnonzero(charged if holding is None else holding | charged)
         if not len(columns):
             return self.timers, NONE
         margin = self.margin(signals, columns)

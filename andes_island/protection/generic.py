@@ -117,9 +117,8 @@ class _Placing:
         ends = BranchEnds(grid, np.tile(device, 2), np.repeat([0, 1], count))
 
         def multiple(measured: Signals, k: Array) -> Array:
-            return (
-                np.maximum(abs(ends.current(measured, k)), abs(ends.current(measured, k + count))) / pickup[k]
-            )
+            both = ends.current(measured, np.concatenate([k, k + count]))
+            return np.maximum(both[:, : len(k)], both[:, len(k) :]) / pickup[k]
 
         def bound(measured: Signals) -> Array:
             return ends.most_current(measured).reshape(2, -1).max(axis=0) / pickup

@@ -93,7 +93,7 @@ def _distance(rows: Sequence[Row], ends: BranchEnds) -> tuple[list[Condition], T
                 inside[:, k] = np.minimum(
                     inside[:, k], -np.sign(kind) * beyond if abs(intercept) < 999 else np.inf
                 )
-        return np.minimum(inside, np.abs(ends.current(measured)) - least)
+        return np.minimum(inside, ends.current(measured) - least)
 
     count = len(rows)
     return [Condition(depth, np.arange(count), ABOVE, np.zeros(count))], DefiniteTime.at_rest(
@@ -106,7 +106,7 @@ def _overcurrent(rows: Sequence[Row], ends: BranchEnds) -> tuple[list[Condition]
     threshold, reset = _values(rows, "threshold"), np.maximum(_values(rows, "reset"), 1e-3)
 
     def travel(measured: Signals) -> Array:
-        multiple = np.abs(ends.current(measured)) / threshold
+        multiple = ends.current(measured) / threshold
         rate = (multiple**2 - 1) / reset
         for k in np.flatnonzero(multiple.max(axis=0) > 1).tolist():
             closing = 1 / np.interp(multiple[:, k], *np.transpose(rows[k]["curve"]))

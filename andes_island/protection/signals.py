@@ -85,9 +85,6 @@ class Signals:
             self._phase[np.minimum(row.astype(int) + 1, len(self._t) - 1)] - before
         )
 
-    def phasor(self, buses: Array) -> Array:
-        return self.voltage[:, buses] * np.exp(1j * self.phase[:, buses])
-
     @cached_property
     def envelope(self) -> tuple[Array, Array]:
         """Each bus's last voltage, and how far from that it has been, seen turning with its island."""
@@ -129,21 +126,25 @@ class BranchEnds:
         buses = np.array([lines.bus1, lines.bus2])
         self.near, self.far = buses[side, branches], buses[1 - side, branches]
         self._own, self._mutual = (lines.admittance[branches, side, other] for other in (side, 1 - side))
+        self._own_size, self._mutual_size = np.abs(self._own), np.abs(self._mutual)
+
+    def _far_voltage(self, signals: Signals, ends: Array | slice) -> Array:
+        """With its angle counted from the near bus's."""
+        near, far = self.near[ends], self.far[ends]
+        return signals.voltage[:, far] * np.exp(1j * (signals.phase[:, far] - signals.phase[:, near]))
 
     def current(self, signals: Signals, ends: Array | slice = slice(None)) -> Array:
-        """Into the branch, in pu."""
-        return self._own[ends] * signals.phasor(self.near[ends]) + self._mutual[ends] * signals.phasor(
-            self.far[ends]
-        )
+        """Its size, in pu."""
+        near, far = signals.voltage[:, self.near[ends]], self._far_voltage(signals, ends)
+        return np.abs(self._own[ends] * near + self._mutual[ends] * far)
 
     def admittance(self, signals: Signals, ends: Array | slice = slice(None)) -> Array:
         """``I / V``, the inverse of the impedance that a distance relay sees."""
-        return self._own[ends] + self._mutual[ends] * signals.phasor(self.far[ends]) / (
-            signals.phasor(self.near[ends]) + 1e-12
-        )
+        near, far = signals.voltage[:, self.near[ends]], self._far_voltage(signals, ends)
+        return self._own[ends] + self._mutual[ends] * far / (near + 1e-12)
 
     def most_current(self, signals: Signals) -> Array:
         """A bound on each current's size at any sample, which costs far less than the currents do."""
         last, reach = signals.envelope
         size = np.abs(self._own * last[self.near] + self._mutual * last[self.far])
-        return size + np.abs(self._own) * reach[self.near] + np.abs(self._mutual) * reach[self.far]
+        return size + self._own_size * reach[self.near] + self._mutual_size * reach[self.far]
