@@ -2,6 +2,7 @@
 
 import subprocess
 import tempfile
+import time
 from pathlib import Path
 
 from common import base_of, public_case, table, timed
@@ -49,7 +50,10 @@ def _simulating(simulation, events):
     """As GridDyn is timed: from initialised models, with the events entered, to the end."""
     simulation.resume(simulation.origin)
     simulation.schedule(events)
-    return timed(lambda: list(simulation.run_to(END)))[1]
+    # Not `timed`: its collection of garbage would empty the processor's caches, which GridDyn is spared.
+    began = time.perf_counter()
+    list(simulation.run_to(END))
+    return time.perf_counter() - began
 
 
 def compare(cases, python):

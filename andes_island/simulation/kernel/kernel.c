@@ -31,20 +31,22 @@ static double as_magnitude(Int bits) {
     return isnan(found) ? INFINITY : found;
 }
 
-/* The largest magnitude; infinite if there is a NaN. */
+static inline Int larger(Int a, Int b) { return a > b ? a : b; }
+
+/* The largest magnitude; infinite if there is a NaN. Four quarters are searched side by side, since within one
+   each comparison must wait for the last. */
 static double largest(const double *values, Int count) {
-    Int most = 0;
-    EACH(i, count) most = magnitude_bits(values[i]) > most ? magnitude_bits(values[i]) : most;
-    return as_magnitude(most);
+    const Int quarter = count / 4;
+    Int most[4] = {0};
+    EACH(i, quarter) EACH(part, 4) most[part] = larger(most[part], magnitude_bits(values[part * quarter + i]));
+    for (Int i = 4 * quarter; i < count; i++) most[0] = larger(most[0], magnitude_bits(values[i]));
+    return as_magnitude(larger(larger(most[0], most[1]), larger(most[2], most[3])));
 }
 
 /* The same, among the changes that are more than the rounding of their values. */
 static double largest_change(const double *changes, const double *values, Int count) {
     Int most = 0;
-    EACH(i, count) {
-        const Int bits = magnitude_bits(fabs(changes[i]) <= ROUNDING * fabs(values[i]) ? 0 : changes[i]);
-        most = bits > most ? bits : most;
-    }
+    EACH(i, count) most = larger(most, magnitude_bits(fabs(changes[i]) <= ROUNDING * fabs(values[i]) ? 0 : changes[i]));
     return as_magnitude(most);
 }
 
