@@ -20,6 +20,7 @@ from andes_island.simulation.assembly.case_files import load
 
 PROTECTED = Settings(protection="generic", margins=False, budget=40, search_time=90)
 CLEARING = 0.15  # s
+REPEATS = 20  # of a timed run. The fastest counts.
 
 
 def opened(folder):
@@ -132,7 +133,7 @@ def overhead(cases):
     for name in ("ieee39_rated", "activsg500", "activsg2000"):
         base, best = opened(Path(cases, name)), {}
         events = line_faults(base.grid, heaviest(base.grid, 30)[-1:], 0.05)[0]
-        for settings in (PROTECTED.model_copy(update={"protection": None}), PROTECTED) * 3:
+        for settings in (PROTECTED.model_copy(update={"protection": None}), PROTECTED) * REPEATS:
             verifier = PlanVerifier(base, base.scenario(settings, events)).verifier()
             began, run = (
                 time.perf_counter(),

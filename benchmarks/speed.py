@@ -48,7 +48,10 @@ def with_inverters(files):
 
 
 def verification(cases):
-    """Both sides start from initialised models, and simulate the same plan once, for 10 s."""
+    """Both sides start from initialised models, and simulate the same plan once, for 10 s.
+
+    Stock ANDES struggles through a split of ACTIVSg2000, so that case loses a line instead.
+    """
     rows = []
     for name in (
         "ieee39_full",
@@ -61,7 +64,9 @@ def verification(cases):
         files = public_case(cases, name.split()[0])
         base = with_inverters(files) if "inverters" in name else base_of(*files.values())
         settings = Settings(islands=2, case_events=False, budget=12, margins=False)
-        outcome, fresh = planner.run(base, base.scenario(settings)), BaseCase(base.case)
+        if not (splits := name != "activsg2000"):
+            settings = Settings(trip="5317-5260#1@0.1", margins=False)
+        outcome, fresh = planner.run(base, base.scenario(settings), always_split=splits), BaseCase(base.case)
         assert fresh._live
         verifier, taping = timed(fresh.verifier, fresh.scenario(settings))
         run, ours = timed(verifier.run, outcome.actions, settle=False)

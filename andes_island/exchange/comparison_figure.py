@@ -4,7 +4,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ..domain.types import Row
-from ..report.curves_figure import event_keys, mark_events
+from ..report.curves_figure import Keys, mark_events
 from ..report.figures import titled
 from ..report.network import colour
 from .channels import UNITS
@@ -24,12 +24,13 @@ def overlay(found: Comparison, data: Row, their_name: str) -> Figure:
         11, 1 + 2.3 * len(panels), f"{data['case']} against {their_name}", data["assumed_machines"]
     )
     rows = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
+    events: Keys = {}
     for axes, (quantity, names) in zip(rows, panels.items(), strict=True):
         for k, name in enumerate(names[:_SHOWN], 1):
             label = name.partition(" ")[2].rpartition(" (")[0].replace("$", r"\$")
             axes.plot(found.ours.index, found.ours[name], color=colour(k), lw=1, label=label)
             axes.plot(found.theirs.index, found.theirs[name], color=colour(k), lw=1.8, ls=":")
-        mark_events(axes, data, list(data["trajectories"])[-1])
+        events |= mark_events(axes, data, list(data["trajectories"])[-1])
         title = f"the {_SHOWN} of {len(names)} that\ndiffer most" if names[_SHOWN:] else None
         axes.legend(
             title=title,
@@ -46,5 +47,5 @@ def overlay(found: Comparison, data: Row, their_name: str) -> Figure:
         Line2D([], [], color="black", lw=1, label="ours"),
         Line2D([], [], color="black", ls=":", lw=1.8, label="yours"),
     ]
-    figure.legend(handles=[*keys, *event_keys()], loc="outside lower center", ncols=5, frameon=False)
+    figure.legend(handles=[*keys, *events.values()], loc="outside lower center", ncols=5, frameon=False)
     return figure

@@ -15,11 +15,14 @@ from .wording import Stations
 _NAMED = ("#5E3C99", "#CC79A7", "#8C6D31", "#56B4E9")  # the machines that swing widest
 _FAULT, _WHOLE = "#f0d000", "#333333"
 
+Keys = dict[str, Patch | Line2D]  # of a legend, by their labels
+
 
 def trajectories(data: Row) -> Figure:
     runs, limits = data["trajectories"], data["limits"]
     figure = titled(2.5 + 4.5 * len(runs), 8.5, data["case"], data["assumed_machines"])
     panels = figure.subplots(3, len(runs), sharex=True, sharey="row", squeeze=False)
+    events: Keys = {}
     for (name, run), (frequency, angles, voltages) in zip(runs.items(), panels.T, strict=True):
         frequency.set_title(run_title(data, name))
         for k in range(len(run["frequency"])):
@@ -34,7 +37,7 @@ def trajectories(data: Row) -> Figure:
         _limits(angles, [limits["angle_limit"]], [])
         _limits(voltages, [], [limits["v_min"], limits["v_max"]])
         for axes in (frequency, angles, voltages):
-            mark_events(axes, data, name)
+            events |= mark_events(axes, data, name)
         voltages.set_xlabel("time (s)")
     low, high = panels[1, 0].get_ylim()
     panels[1, 0].set_ylim(max(low, -1.5 * limits["angle_limit"]), min(high, 1.5 * limits["angle_limit"]))
@@ -50,7 +53,7 @@ def trajectories(data: Row) -> Figure:
         Line2D([], [], color=CUT, ls=style, label=text)
         for style, text in (("--", "limit"), (":", "final limit"))
     ]
-    figure.legend(handles=[*keys, *event_keys()], loc="outside lower center", ncols=7, frameon=False)
+    figure.legend(handles=[*keys, *events.values()], loc="outside lower center", ncols=7, frameon=False)
     return figure
 
 
@@ -64,7 +67,7 @@ def _machines(axes: Axes, run: Row, stations: Stations) -> None:
         else:
             axes.plot(run["t"], degrees, color="#999999", lw=0.5, zorder=1)
     if run["angles"]:
-        axes.legend(fontsize=7.5, loc="lower right", labelspacing=0.2)
+        axes.legend(fontsize=7.5, loc="upper right", labelspacing=0.2)
 
 
 def _limits(axes: Axes, always: list[float], at_the_end: list[float]) -> None:
@@ -74,21 +77,23 @@ def _limits(axes: Axes, always: list[float], at_the_end: list[float]) -> None:
     axes.grid(alpha=0.2)
 
 
-def mark_events(axes: Axes, data: Row, run: str) -> None:
+def mark_events(axes: Axes, data: Row, run: str) -> Keys:
+    """Gives a key for each kind of event that the run has."""
+    keys: Keys = {}
     for event in (row for row in data["disturbance"] if row["kind"] == "fault"):
         axes.axvspan(
             event["t"], event["clear"] or data["trajectories"][run]["t"][-1], color=_FAULT, alpha=0.35, lw=0
         )
+        keys["fault"] = Patch(color=_FAULT, alpha=0.35, label="fault")
     actions = data["actions"] if run == "plan" else data["no_action"].get("actions", ())
     planned = {row["t"] for row in actions if row["cause"] in ("plan", "scheme")}
     others = {row["t"] for row in (*data["disturbance"], *actions) if row["kind"] != "fault"} - planned
-    for times, style in ((others, {"colors": "#888888", "linestyles": ":"}), (planned, {"colors": "black"})):
-        axes.vlines(sorted(times), 0, 1, transform=axes.get_xaxis_transform(), lw=0.7, **style)  # type: ignore[arg-type]
-
-
-def event_keys() -> list[Patch | Line2D]:
-    return [
-        Patch(color=_FAULT, alpha=0.35, label="fault"),
-        Line2D([], [], color="#888888", ls=":", lw=0.7, label="trip"),
-        Line2D([], [], color="black", lw=0.7, label="plan acts"),
-    ]
+    for label, times, shade, style in (
+        ("trip", others, "#888888", ":"),
+        ("plan acts", planned, "black", "-"),
+    ):
+        if times:
+            across = axes.get_xaxis_transform()
+            axes.vlines(sorted(times), 0, 1, transform=across, lw=0.7, colors=shade, linestyles=style)  # type: ignore[arg-type]
+            keys[label] = Line2D([], [], color=shade, ls=style, lw=0.7, label=label)
+    return keys

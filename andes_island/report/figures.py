@@ -131,6 +131,8 @@ def _draw_network(axes: Axes, net: Network, crowd: int) -> list[Line2D]:
     )
     dots(axes, xy[net.ends[net.cut]].mean(axis=1), s=mark, c=CUT, linewidths=mark / 25, marker="x", zorder=4)
     keys.append(Line2D([], [], ls="", marker="s", mfc="white", mec="black", label="machine"))
+    if not net.island.all():
+        keys.append(Line2D([], [], color=colour(0), lw=4, label="no source"))
     if net.faults:
         dots(axes, xy[net.faults], s=220, marker="*", c="yellow", edgecolors="black", zorder=5)
         keys.append(Line2D([], [], ls="", marker="*", ms=12, mfc="yellow", mec="black", label="fault"))
