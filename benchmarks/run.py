@@ -7,6 +7,7 @@ import against_steps
 import cascades
 import differential
 import envelope
+import fresh_install
 import heuristics
 import psse
 import rescue
@@ -38,6 +39,7 @@ PARTS = {
         args.cases, args.griddyn or parser.error("griddyn needs --griddyn")
     ),
     "steps": lambda: against_steps.compare(args.cases, args.steps or parser.error("steps needs --steps")),
+    "install": fresh_install.without_compiler,
     "growth": speed.growth,
     "scale": speed.scale,
     "reading": speed.reading,
