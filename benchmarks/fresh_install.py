@@ -46,10 +46,8 @@ def without_compiler():
     best = {name: [min(column) for column in zip(*rows, strict=True)] for name, rows in times.items()}
     best["ratio"] = [ours / theirs for ours, theirs in zip(*best.values(), strict=True)]
     print(f"With no compiler, installing takes {installing:.0f} s, and the first demo {first:.0f} s.")
-    table(
-        "Later runs, in s",
-        [
-            {"": name, "demo": f"{demo:.2f}", "a search": f"{search:.2f}"}
-            for name, (demo, search) in best.items()
-        ],
-    )
+    rows = [
+        {"install": name, "demo": f"{demo:.2f}", "a search": f"{search:.2f}"}
+        for name, (demo, search) in best.items()
+    ]
+    table("Later runs, in s", rows)
