@@ -77,19 +77,25 @@ def results(base, contingencies):
 
 
 def score(name, rows):
-    """A contingency with no stable plan counts with all that no action loses."""
+    """A contingency with no stable plan counts with all that no action loses.
+
+    Where the solver stops with no action, that loss is only a lower bound, so those are also summed apart.
+    """
     losing = [row for row in rows if row["no action"] > 0]
-    alone = sum(row["no action"] for row in losing)
-    planned = sum(row["plan"] if row["stable"] else row["no action"] for row in losing)
+    unanswered = [row for row in losing if row["no action is"] == "inconclusive"]
+
+    def lost(rows):
+        planned = sum(row["plan"] if row["stable"] else row["no action"] for row in rows)
+        return f"{sum(row['no action'] for row in rows):.0f} to {planned:.0f}"
+
     return {
         "contingencies": name,
         "run": len(rows),
         "lose load": len(losing),
         "stable plan": sum(row["stable"] for row in losing),
-        "MW, no action": round(alone),
-        "MW, plans": round(planned),
-        "ratio": f"{planned / max(alone, 1e-9):.3f}",
-        "no answer without a plan": sum(row["no action is"] == "inconclusive" for row in rows),
+        "MW, from no action to plans": lost(losing),
+        "no answer without a plan": len(unanswered),
+        "MW of those": lost(unanswered),
     }
 
 
