@@ -130,7 +130,7 @@ class PlanVerifier:
         run = verifier.confirm(loop.run, None if variation == AS_PLANNED else _FIRST_SWINGS)
         if loop.run.verdict and not run.verdict:
             finer = run_scheme(verifier, relay, variation.late, step=self._scenario.settings.step / 2)
-            if finer.run.verdict and (again := verifier.run(finer.run.planned)).verdict:
+            if finer.run.verdict and (again := verifier.confirm(verifier.run(finer.run.planned))).verdict:
                 return replace(finer, run=again)
         return replace(loop, run=run)
 
