@@ -4,7 +4,7 @@ import difflib
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NoReturn
 
 import numpy as np
@@ -28,7 +28,12 @@ def former_name(name: object) -> str:
 
 def canonical(name: object) -> str:
     """One spelling for 7, 7.0, "7" and " 7 ", and for any letter case."""
-    text = str(name).strip().strip("'\"").strip().casefold()
+    return _canonical_text(str(name))
+
+
+@lru_cache(maxsize=4096)
+def _canonical_text(name: str) -> str:
+    text = name.strip().strip("'\"").strip().casefold()
     return str(int(whole[1])) if (whole := re.fullmatch(r"(\d{1,18})([.,]0{1,2})?", text)) else text
 
 

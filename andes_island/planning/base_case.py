@@ -12,7 +12,7 @@ from ..coherency.stiffness import Stiffness, from_network
 from ..domain.action_set import ActionSet
 from ..domain.assumptions import LoadModel
 from ..domain.disturbance import events_in, suspicious_times
-from ..domain.events import LOAD_FIELDS, Alter, Event, ScaleLoad, Toggle
+from ..domain.events import LOAD_FIELDS, Alter, Event, Fault, ScaleLoad, Toggle
 from ..domain.findings import Finding
 from ..domain.grid import Grid
 from ..domain.plan import as_events
@@ -39,6 +39,7 @@ from ..verification.verifier import Verifier
 logger = logging.getLogger(__name__)
 
 _SHARING_THEIR_PQS_IDX = set(LOAD_FIELDS) - {"ZIP", "FLoad"}
+_GRIDS_KEPT = 8
 
 
 class BaseCase:
@@ -64,6 +65,7 @@ class BaseCase:
         self._simulations: dict[str, Simulation] = {}
         self._drift: dict[tuple[str, float, float], list[Finding]] = {}
         self._relays: dict[str, Relays] = {}
+        self._grids: dict[tuple[Event, ...], Grid] = {}  # the one that was used last comes last
         self._variants: dict[tuple[LoadModel | None, float], BaseCase] = {}
 
     def require_machines(self) -> None:
@@ -102,11 +104,19 @@ class BaseCase:
         return resolve(replace(self.timeline([*own, *given]), case_events=keep), settings)
 
     def timeline(self, events: Iterable[Event]) -> Timeline:
-        def after(switching: Iterable[Event]) -> Grid:
-            with andes_at_work("applying an event"):
-                return self._live.after(switching)
+        return Timeline(self.grid, self._after, sorted(self.translated(events), key=lambda event: event.t))
 
-        return Timeline(self.grid, after, sorted(self.translated(events), key=lambda event: event.t))
+    def _after(self, events: Iterable[Event]) -> Grid:
+        """Only the order of the switchings matters, and every run of a plan asks for the same few."""
+        ordered = sorted(events, key=lambda event: event.t)
+        key, kept = tuple(replace(e, t=0.0) for e in ordered if not isinstance(e, Fault)), self._grids
+        if (grid := kept.pop(key, None)) is None:
+            with andes_at_work("applying an event"):
+                grid = self._live.after(ordered)
+        kept[key] = grid
+        if len(kept) > _GRIDS_KEPT:
+            del kept[next(iter(kept))]
+        return grid
 
     def translated(self, events: Iterable[Event]) -> list[Event]:
         """`events`, with each load named by the model that stands for it here."""
