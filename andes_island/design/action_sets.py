@@ -6,7 +6,6 @@ to do elsewhere what it did on the most similar disturbance of that sample, unti
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -17,24 +16,18 @@ from .probes import state_of
 from .selection import CoverageTable
 from .survey import Survey, Surveyed
 from .task_cache import TaskRunner, question
+from .trials import Trial, Trials
 from .triggers import Triggers
 
-_DELAYS = np.array([0.0, 0.05, 0.1, 0.17, 0.25, 0.35, 0.5])  # s after the earliest trigger, that are tried
-_SEARCH_DELAYS = np.array([0.25, 0.05])  # s; a plan that may come late is sought first
+_SEARCH_DELAYS = np.array([0.25, 0.05])  # s after the earliest trigger; a late plan is sought first
 _AMPLE_DELAY = 0.1  # s; a disturbance with that much to spare needs no further search
 # In each round:
 _SEARCHED = 16  # disturbances for which plans are sought
 _SAMPLED = 32  # disturbances on which those are first tried
-_KEPT = 10  # plans that are then tried more widely
-# What makes two disturbances as unlike as one more bus angle that runs away does.
-_UNLIKE_LOAD, _UNLIKE_TIME = 0.3, 1.0  # share of the load, and s until the earliest trigger
-
-
-class Trial(NamedTuple):
-    """Of one action set on one disturbance."""
-
-    latest: float  # trigger time at which it still holds; minus infinity if it never does
-    loss: float
+_KEPT, _WIDER = 10, 60  # plans that are then tried more widely, and on how many
+_ACTING = 0.2  # s after the earliest trigger, at which disturbances are compared
+# What makes two of them one unit unlike: degrees at a bus, share of the load, s to the trigger, lines lost.
+_UNLIKE_ANGLE, _UNLIKE_LOAD, _UNLIKE_TIME, _UNLIKE_LINES = 90.0, 0.3, 1.0, 2.0
 
 
 def _evenly_sample(items: Sequence[int], count: float) -> list[int]:
@@ -47,9 +40,7 @@ class ActionSetFinder:
     def __init__(self, survey: Survey, in_service: set[str], run: TaskRunner) -> None:
         """`in_service` has the lines that are so at some point."""
         self._survey, self._in_service, self._run = survey, in_service, run
-        self._latency = survey.blank.latency + (survey.blank.pmu.jitter if survey.blank.pmu else 0)
-        self.sets: list[Actions] = []
-        self._trials: list[dict[Surveyed, Trial]] = []  # for each set
+        self.trials = Trials(survey, run)
         self._searched: set[Surveyed] = set()
 
     def aim_at(self, unstable: list[Surveyed], triggers: Triggers) -> None:
@@ -60,17 +51,24 @@ class ActionSetFinder:
         self._unlikeness = cdist(features, features, "sqeuclidean")
 
     def _features(self) -> Array:
-        """Which angles run away, how soon, and at what operating point."""
-        moved = np.array([each.phasors.angle[-1] - each.phasors.angle[0] for each in self._unstable])
-        buses = len(self._survey.buses)
-        moved[:, :buses] -= np.median(moved[:, :buses], axis=1, keepdims=True)
+        """Where the buses' angles stand when actions would come, how soon that is, and in what grid."""
+        buses, soon = len(self._survey.buses), np.nan_to_num(self._earliest, posinf=0)
+        rows = np.ceil((self._earliest + _ACTING) * self._survey.blank.rate)
+        moved = np.array(
+            [
+                (angle := each.phasors.angle[:, :buses])[int(min(row, len(angle) - 1))] - angle[0]
+                for each, row in zip(self._unstable, rows, strict=True)
+            ]
+        )
         load = np.array([each.point.study.grid.load_mw.sum() for each in self._unstable])
         states = [state_of(each.point) for each in self._unstable]
+        lines = sorted({line for each in self._unstable for line in each.opened})
         return np.column_stack([
-            np.clip(moved / 180, -1, 1),
+            np.clip(moved - np.median(moved, axis=1, keepdims=True), -180, 180) / _UNLIKE_ANGLE,
             load / max(load.max(), 1e-9) / _UNLIKE_LOAD,
-            np.nan_to_num(self._earliest, posinf=0) / _UNLIKE_TIME,
+            soon / _UNLIKE_TIME,
             [[state == other for other in dict.fromkeys(states)] for state in states],
+            [[(line in each.opened) / _UNLIKE_LINES for line in lines] for each in self._unstable],
         ])  # fmt: skip
 
     def find_more(self, missed: Iterable[int] | None = None) -> None:
@@ -81,72 +79,43 @@ class ActionSetFinder:
         wanted = sorted(set(missed or ()) & set(self._detectable))
         batch = _evenly_sample([u for u in wanted if self._unstable[u] not in self._searched], _SEARCHED)
         self._searched.update(self._unstable[u] for u in batch)
-        first, new = len(self.sets), self._search(batch)
-        self.sets += new
-        self._trials += [{} for _ in new]
+        trials, old = self.trials, len(self.trials.sets)
+        trials.add(self._search(batch))
         sample = sorted({*batch, *_evenly_sample(wanted, _SAMPLED)})
-        self.try_out(dict.fromkeys(sample, range(first, len(self.sets))))
-        kept = [*range(first), *self._promising(range(first, len(self.sets)), sample)]
-        self.sets, self._trials = [self.sets[k] for k in kept], [self._trials[k] for k in kept]
-        wider = _evenly_sample(self._detectable, self._survey.effort**3 * len(self._detectable))
-        self.try_out(dict.fromkeys(wider, range(first, len(self.sets))))
+        self.try_out(dict.fromkeys(sample, range(old, len(trials.sets))))
+        trials.keep([*range(old), *self._promising(range(old, len(trials.sets)), sample)])
+        wider = _evenly_sample(self._detectable, _WIDER)
+        self.try_out(dict.fromkeys(wider, range(old, len(trials.sets))))
 
-    def try_out(self, wanted: Mapping[int, Iterable[int]]) -> int:
-        """Those sets on each of those disturbances. Says how many of the trials are new."""
-        asked = {
-            u: [k for k in sets if self._unstable[u] not in self._trials[k]] for u, sets in wanted.items()
-        }
-        asked = {u: sets for u, sets in asked.items() if sets and np.isfinite(self._earliest[u])}
-        rows = [actions.model_dump(mode="json", exclude_defaults=True) for actions in self.sets]
-        questions = [
-            question(
-                "lateness",
-                (each := self._unstable[u]).point,
-                each.events,
-                parted=each.separated,
-                slow=each.is_slow,
-                relief=bool(self._survey.relief_stages),
-                sets=[rows[k] for k in sets],
-                times=self._action_times(u, _DELAYS),
-            )
-            for u, sets in asked.items()
-        ]
-        for (u, sets), answers in zip(
-            asked.items(), self._run("Trying plans on other faults", questions), strict=True
-        ):
-            for k, found in zip(sets, answers or [{"held": 0, "lost": None}] * len(sets), strict=True):
-                latest = self._earliest[u] + np.r_[-np.inf, _DELAYS][found["held"]]
-                self.record(
-                    k,
-                    self._unstable[u],
-                    Trial(latest, self._survey.outlook(found, self._unstable[u].point)),
-                )
-        return sum(map(len, asked.values()))
-
-    def record(self, action_set: int, each: Surveyed, trial: Trial) -> None:
-        """To lose no less than doing nothing is no rescue."""
-        rescue = trial if each.is_rescued_by(trial.loss) else trial._replace(latest=-np.inf)
-        self._trials[action_set][each] = rescue
-
-    def trial(self, action_set: int, each: Surveyed) -> Trial:
-        return self._trials[action_set].get(each, Trial(-np.inf, np.inf))
+    def try_out(self, wanted: Mapping[int, Iterable[int]]) -> None:
+        """Those sets on each of those disturbances."""
+        detectable = (u for u in wanted if np.isfinite(self._earliest[u]))
+        self.trials.measure({self._unstable[u]: (wanted[u], self._earliest[u]) for u in detectable})
 
     def table(self) -> CoverageTable:
-        latest, loss = np.full((2, len(self.sets), len(self._unstable)), -np.inf)
-        earliest = np.nan_to_num(self._earliest, posinf=0)
-        for k, trials in enumerate(self._trials):
-            tried = np.array([u for u in self._detectable if self._unstable[u] in trials], int)
-            if len(tried):
-                nearest = self._unlikeness[:, tried].argmin(axis=1)
-                nearest[tried] = np.arange(len(tried))
-                known = np.array([trials[self._unstable[u]] for u in tried])
-                latest[k], loss[k] = earliest + (known[:, 0] - earliest[tried])[nearest], known[nearest, 1]
+        latest, loss = np.full((2, len(self.trials.sets), len(self._unstable)), -np.inf)
+        for k, trials in enumerate(self.trials.of_set):
+            if tried := {u: trials[each] for u in self._detectable if (each := self._unstable[u]) in trials}:
+                latest[k], loss[k] = self._foreseen(tried)
         conditions = np.array([len(trigger.rule.conditions) for trigger in self._triggers.each])
         bearable = np.array([np.isfinite(each.lost) for each in self._unstable])
         return CoverageTable(self._triggers.firing, latest, np.nan_to_num(loss), conditions, bearable)
 
-    def _action_times(self, u: int, delays: Array) -> list[float]:
-        return (self._earliest[u] + self._latency + delays).round(6).tolist()
+    def _foreseen(self, tried: dict[int, Trial]) -> tuple[Array, Array]:
+        """One set's latest time and its loss on every disturbance."""
+        earliest = np.nan_to_num(self._earliest, posinf=0)
+        measured = {u: trial.latest - earliest[u] for u, trial in tried.items() if trial.latest is not None}
+        delays = self._like_the_nearest(measured) if measured else np.full(len(earliest), -np.inf)
+        known = {u: max(delays[u], trial.holds - earliest[u]) for u, trial in tried.items()}
+        losses = {u: trial.loss for u, trial in tried.items()}
+        return earliest + self._like_the_nearest(known), self._like_the_nearest(losses)
+
+    def _like_the_nearest(self, known: dict[int, float]) -> Array:
+        """For every disturbance, the value of the most similar one in `known`."""
+        rows = list(known)
+        nearest = self._unlikeness[rows].argmin(axis=0)
+        nearest[rows] = np.arange(len(rows))
+        return np.array(list(known.values()))[nearest]
 
     def _search(self, batch: list[int]) -> list[Actions]:
         questions = [
@@ -154,7 +123,7 @@ class ActionSetFinder:
                 "search",
                 self._unstable[u].point,
                 self._unstable[u].events,
-                times=self._action_times(u, _SEARCH_DELAYS),
+                times=(self._earliest[u] + self.trials.latency + _SEARCH_DELAYS).round(6).tolist(),
                 choose=self._survey.effort < 1,
             )
             for u in batch
@@ -162,7 +131,7 @@ class ActionSetFinder:
         found: list[Actions] = []
         for row in (row for rows in self._run("Searching for plans", questions) for row in rows or ()):
             actions = _rounded(Actions.model_validate(row), self._in_service)
-            if actions != Actions() and actions not in (*self.sets, *found):
+            if actions != Actions() and actions not in (*self.trials.sets, *found):
                 found.append(actions)
         return found
 

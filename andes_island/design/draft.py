@@ -13,6 +13,8 @@ from .survey import Survey, Surveyed
 from .task_cache import TaskRunner, question
 from .triggers import PICKUP, Trigger, TriggerFitter
 
+WARY = 0.75  # share of a relief stage's pickup time, from which a sag is too near to firing it
+
 
 class Loop(NamedTuple):
     """One disturbance with a draft in charge. It is a screen, and no proof."""
@@ -22,7 +24,6 @@ class Loop(NamedTuple):
     loss: float  # as `Survey.loss` counts it
     outlook: float  # as `Survey.outlook` does
     sag: Row | None
-    slipped: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,16 +65,19 @@ class Draft:
             relief=tuple(each for k, each in enumerate(self.relief, len(self.actions)) if k != stage),
         )
 
-    def first_stages_alone(self) -> "Draft":
-        return replace(self, may_follow=frozenset(), relief=())
+    def first_fast_stage(self, each: Surveyed) -> tuple[int, float] | None:
+        """Which of those with `triggers` fires first on what was measured with no action, and when."""
+        times = self.fitter.times(self.triggers, each)
+        return (int(times.argmin()), float(times.min())) if np.isfinite(times).any() else None
 
     def first_to_fire(self, each: Surveyed) -> int | None:
-        """By what was measured with no action. A relief stage is named if it may fire."""
-        times = self.fitter.times(self.triggers, each)
-        if np.isfinite(times).any():
-            return int(times.argmin())
-        watched = [stage.when[0].voltage or "frequency" for stage in self.relief]
-        return next((k for k, place in enumerate(watched, len(self.actions)) if place in each.low_at), None)
+        """A relief stage is named if it may fire."""
+        if fast := self.first_fast_stage(each):
+            return fast[0]
+        for number, stage in enumerate(self.relief, len(self.actions)):
+            if each.low_for.get(stage.when[0].voltage or "frequency", 0) > WARY * stage.pickup:
+                return number
+        return None
 
     def closed_loops(self, surveyed: Sequence[Surveyed], run: TaskRunner) -> list[Loop]:
         """Each run has only the stages that can take part, so that it serves the next draft too."""
@@ -93,7 +97,6 @@ class Draft:
                     np.inf if found["sag"] else self.survey.loss(found["lost"], each.point),
                     self.survey.outlook(found, each.point),
                     found["sag"],
-                    found["slipped"],
                 )
         return [loops.get(each, Loop([], np.inf, each.lost, each.lost, each.sag)) for each in surveyed]
 

@@ -1,5 +1,6 @@
 """The runs behind a report's section on NERC PRC-012: relays, misoperation, and single failures."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -38,7 +39,9 @@ def checks(design: Design, points: Sequence[SolvedPoint], ask: TaskRunner) -> di
             stage, [each for each in points if is_armed(stage, each.study.grid, each.names)]
         )
         if rescued := rescued_by(design, number):
-            hardest = min(rescued, key=lambda each: design.latest.get(each, 0) - design.loops[each].trigger)
+            hardest = min(
+                rescued, key=lambda each: design.latest.get(each, math.inf) - design.loops[each].trigger
+            )
             found.append(_closed_loop("relays", stage, "with protection on", scheme, hardest, relays=True))
             found += _stuck_breakers(scheme, stage, hardest)
             for signal in stage.signals:

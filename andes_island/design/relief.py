@@ -5,9 +5,10 @@ the worst of those would waste load in all the others.
 """
 
 import math
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -15,62 +16,81 @@ from scipy.sparse import csgraph
 
 from ..domain.names import Names
 from ..domain.types import Row
-from ..parallel.sags import PICKUP
 from ..scheme.definition import Condition, Stage
 from ..study.file import Study
-from .draft import Draft, Loop
+from .draft import WARY, Draft
 from .survey import Surveyed
 from .task_cache import TaskRunner
 
-_PLACES = 2  # that are tried for each further stage: those at which most disturbances end too low
+_QUICKEST, _SLOWEST = 2.0, 4.0  # s of pickup, as undervoltage load shedding is commonly set
+_PLACES = 3  # that are tried for each further stage: those at which most disturbances end too low
 _SIZES = (0.02, 0.05, 0.1)  # shares of the grid's load that a stage may shed
-_SAMPLED = 30  # disturbances on which each is tried
+_SAMPLED = 8  # disturbances on which each is tried
 _LOSS_WEIGHT = 2.0  # as in `selection`
 
 
-def with_relief(
-    draft: Draft, study: Study, loops: dict[Surveyed, Loop], stable: Sequence[Surveyed], run: TaskRunner
-) -> tuple[Draft, dict[Surveyed, Loop]]:
-    """`loops` are those of `draft`.
+class Place(NamedTuple):
+    quantity: str  # "voltage" or "frequency"
+    bus: str
 
-    Gives also the new loops of the disturbances that a relief stage rescues.
-    """
-    unsafe = {place for each in stable for place in each.low_at}
-    sagging, rescued = {each: loop.sag for each, loop in loops.items() if loop.sag}, dict[Surveyed, Loop]()
-    while sagging and len(draft.relief) < draft.survey.relief_stages:
-        sample = list(sagging)[:: math.ceil(len(sagging) / _SAMPLED)]
-        drafts = [
-            replace(draft, relief=(*draft.relief, stage)) for stage in _candidates(sagging, unsafe, study)
-        ]
-        gains = [
-            sum(max(1 - _LOSS_WEIGHT * loop.loss, 0) for loop in each.closed_loops(sample, run))
-            for each in drafts
-        ]
-        if not any(gains):
-            break
-        draft = drafts[int(np.argmax(gains))]
-        loops = dict(zip(sagging, draft.closed_loops(list(sagging), run), strict=True))
-        rescued |= {each: loop for each, loop in loops.items() if each.is_rescued_by(loop.loss)}
-        sagging = {each: loop.sag for each, loop in loops.items() if loop.sag}
-    return draft, rescued
+    @property
+    def watched(self) -> str:
+        """Its key in `Surveyed.low_for`."""
+        return self.bus if self.quantity == "voltage" else "frequency"
 
 
-def _candidates(sagging: dict[Surveyed, Row], unsafe: set[str], study: Study) -> Iterator[Stage]:
+def relief_stages(
+    draft: Draft, study: Study, sagging: dict[Surveyed, Row], stable: Sequence[Surveyed], run: TaskRunner
+) -> tuple[Stage, ...]:
+    """`sagging` are the disturbances that end too low under `draft`, each with its sag."""
+    pickups, hopeless = _pickups(stable), set[Place]()
     measured = {str(study.grid.buses.idx[Names(study.grid).bus(bus)]) for bus in study.design.buses}
-    places = Counter(
-        (sag["quantity"], sag["bus"])
-        for sag in sagging.values()
-        if not unsafe & {sag["bus"] if sag["quantity"] == "voltage" else "frequency"}
-        and (sag["bus"] in measured or not measured)
-    )
-    for (quantity, bus), _ in places.most_common(_PLACES):
-        limit = min(
-            sag["limit"] for sag in sagging.values() if (sag["quantity"], sag["bus"]) == (quantity, bus)
-        )
-        when = Condition.model_validate({quantity: bus, "below": round(limit, 3)})
-        for size in _SIZES:
-            if shed := _nearest_loads(study, bus, size):
-                yield Stage(when=(when,), pickup=PICKUP, shed=shed)
+    while len(draft.relief) < draft.survey.relief_stages:
+        places = defaultdict[Place, dict[Surveyed, Row]](dict)
+        for each, sag in sagging.items():
+            place = Place(sag["quantity"], sag["bus"])
+            is_measured = place.bus in measured or not measured
+            if is_measured and place not in hopeless and pickups[place.watched] <= _SLOWEST:
+                places[place][each] = sag
+        if not places:
+            break
+        offers = {
+            place: _best_stage(draft, study, place, pickups[place.watched], places[place], run)
+            for place in sorted(places, key=lambda place: -len(places[place]))[:_PLACES]
+        }
+        hopeless.update(place for place, (gain, _) in offers.items() if not gain)
+        gain, stage = max(offers.values(), key=lambda offer: offer[0])
+        if gain and stage:
+            draft = replace(draft, relief=(*draft.relief, stage))
+            loops = zip(sagging, draft.closed_loops(list(sagging), run), strict=True)
+            sagging = {each: loop.sag for each, loop in loops if loop.sag}
+    return draft.relief
+
+
+def _pickups(stable: Sequence[Surveyed]) -> dict[str, float]:
+    """They outlast the sags of stable runs, at each place."""
+    pickups = defaultdict[str, float](lambda: _QUICKEST)
+    for place, seconds in (spell for each in stable for spell in each.low_for.items()):
+        pickups[place] = max(pickups[place], math.ceil(10 * seconds / WARY) / 10)
+    return pickups
+
+
+def _best_stage(
+    draft: Draft, study: Study, place: Place, pickup: float, sagging: dict[Surveyed, Row], run: TaskRunner
+) -> tuple[float, Stage | None]:
+    """For the disturbances that sag at that place, with the score of those that it would rescue."""
+    limit = min(sag["limit"] for sag in sagging.values())
+    when = Condition.model_validate({place.quantity: place.bus, "below": round(limit, 3)})
+    sample = list(sagging)[:: math.ceil(len(sagging) / _SAMPLED)]
+    best: tuple[float, Stage | None] = 0.0, None
+    for shed in filter(None, (_nearest_loads(study, place.bus, size) for size in _SIZES)):
+        stage = Stage(when=(when,), pickup=pickup, shed=shed)
+        loops = replace(draft, relief=(*draft.relief, stage)).closed_loops(sample, run)
+        scores = [max(1 - _LOSS_WEIGHT * loop.loss, 0) for loop in loops]
+        best = max(best, (len(sagging) * float(np.mean(scores)), stage), key=lambda offer: offer[0])
+        if all(scores):
+            break
+    return best
 
 
 def _nearest_loads(study: Study, bus: str, size: float) -> dict[str, float]:

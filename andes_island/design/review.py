@@ -133,7 +133,9 @@ def _stage(design: Design, number: int, table: pd.DataFrame) -> Row:
         "stable_swings": draft.fitter.swings(trigger, [each for each in design.listed if each.stable]),
         "unstable_swings": draft.fitter.swings(trigger, [each for each in design.listed if each.separated]),
         "detection": [design.loops[each].trigger - (last_time(each.events) or 0) for each in rescued],
-        "spare": [max(design.latest[each] - design.loops[each].trigger, 0) for each in rescued],
+        "spare": [
+            design.latest[each] - design.loops[each].trigger for each in rescued if each in design.latest
+        ],
     }
 
 

@@ -9,9 +9,9 @@ from scipy import sparse
 
 from ..domain.types import Array
 
-# A rescue scores 1, less this for each share of the load lost, plus a little for time to spare.
+# A rescue scores 1, less this for each share of the load lost, plus some for time to spare.
 _LOSS_WEIGHT, _LEAST_SCORE = 2.0, 0.1
-_SPARE_WEIGHT, _ENOUGH_SPARE = 0.15, 0.2  # s
+_SPARE_WEIGHT, _ENOUGH_SPARE = 0.3, 0.3  # s
 _HARM = 3.0  # what it costs to fire in vain where the grid would have come to rest by itself
 _WORTH_A_STAGE = 0.3
 _WORTH_A_CONDITION, _SHARE_FOR_A_CONDITION = 0.3, 0.002  # of arming; the latter is of the faults
@@ -66,12 +66,13 @@ class CoverageTable:
 class _Gains:
     """By how much the total score would rise with each stage that could be put between some others.
 
-    From one question to the next, few faults change the stage that fires first. Only they are counted anew.
+    That is what it would score on the faults where it fires first, less what the others score there. From one
+    question to the next, few faults change the stage that fires first. Only they are counted anew.
     """
 
     def __init__(self, table: CoverageTable, caution: float = 0.0) -> None:
         self._table, self._caution, self._by_fault = table, caution, np.ascontiguousarray(table.firing.T)
-        self._gains = np.tile(-table.prices[:, None], (1, len(table.latest)))
+        self._won, self._given_up = np.zeros((len(table.firing), len(table.latest))), table.prices.copy()
         self._deadline, self._score = np.zeros((2, len(self._by_fault)))
 
     def best(self, ahead: list[Choice], behind: list[Choice], action_sets: list[int]) -> tuple[float, Choice]:
@@ -82,24 +83,24 @@ class _Gains:
         first, score = self._table.outcome(ahead + behind)
         deadline = np.minimum(self._table.outcome(ahead)[0], first + 1e-4) - 1e-5
         for fault in np.flatnonzero((deadline != self._deadline) | (score != self._score)).tolist():
-            self._recount(fault, deadline[fault], score[fault])
+            self._recount(fault, float(deadline[fault]), score[fault])
         self._deadline, self._score = deadline, score
-        highest = self._gains.max(axis=0)[action_sets]
+        gains = self._won - self._given_up[:, None]
+        highest = gains.max(axis=0)[action_sets]
         action_set = action_sets[int(np.argmax(highest > highest.max() - 1e-6))]
-        return float(highest.max()), Choice(
-            int(np.argmax(self._gains[:, action_set] > highest.max() - 1e-6)), action_set
-        )
+        trigger = int(np.argmax(gains[:, action_set] > highest.max() - 1e-6))
+        return float(highest.max()), Choice(trigger, action_set)
 
     def _recount(self, fault: int, deadline: float, score: float) -> None:
-        before = self._deadline[fault]
-        rows = np.flatnonzero(self._by_fault[fault] < max(deadline, before))
-        times, which = np.unique(self._by_fault[fault, rows], return_inverse=True)
-        own = self._table.score(slice(None), times[:, None], fault)
-        own -= self._caution * (own <= 0)
-        change = (own - score) * (times < deadline)[:, None] - (own - self._score[fault]) * (times < before)[
-            :, None
-        ]
-        self._gains[rows] += change[which]
+        firing, former = self._by_fault[fault], float(self._deadline[fault])
+        first, was_first = firing < deadline, firing < former
+        self._given_up += score * first - self._score[fault] * was_first
+        rows = np.flatnonzero(first != was_first)
+        if len(rows):
+            times = np.unique(firing[rows])
+            own = self._table.score(slice(None), times[:, None], fault)
+            own = (own - self._caution * (own <= 0)) * (1 if deadline > former else -1)
+            self._won[rows] += own[np.searchsorted(times, firing[rows])]
 
 
 def cover(score: Array, most: int) -> list[int]:

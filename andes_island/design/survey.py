@@ -1,10 +1,13 @@
 """A design's first step: contingencies and their variants, simulated with no action."""
 
 import hashlib
+import math
 import random
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import cycle, islice
 
 import numpy as np
 
@@ -22,7 +25,8 @@ from . import variants
 from .probes import state_of
 from .task_cache import TaskRunner, question
 
-_STABLE_VARIANTS = 2  # stable contingencies that are varied, for each unstable one
+_DRAWS = 4  # variants in a batch, for each unstable contingency at a single point
+_OF_CRITICAL = 2 / 3  # share of them that vary a contingency which is unstable as listed
 _OUTAGE_TIME = 0.1  # s
 _SIGMAS = 3  # of a PMU's noise, that thresholds allow for
 _LEFT_TO_RELIEF = 0.15  # share of the load that it counts as, since there may be no such stage for it
@@ -47,8 +51,8 @@ class Disturbance:
             if isinstance(e, Toggle) and not e.closes and (e.model, e.idx) in lines.position
         }
 
-    def varied(self, events: Iterable[list[Event] | None]) -> list["Disturbance"]:
-        return [Disturbance(self.point, f"a variant of {self.name}", each) for each in events if each]
+    def varied(self, events: Iterable[list[Event]]) -> list["Disturbance"]:
+        return [Disturbance(self.point, f"a variant of {self.name}", each) for each in events]
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +64,7 @@ class Surveyed(Disturbance):
     separated: list[list[int]]  # pairs of machines that lost synchronism with each other
     phasors: Phasors
     sag: Row | None  # see `parallel.sags`
-    low_at: list[str]
+    low_for: dict[str, float]  # s, at each place
 
     @property
     def is_slow(self) -> bool:
@@ -153,7 +157,7 @@ class Survey:
                 found["parted"],
                 design_tasks.phasors_of(found, self.blank.rate),
                 found["sag"],
-                found["low_at"],
+                found["low_for"],
             )
             for each, found in zip(
                 disturbances, self._run("Simulating with no action", questions), strict=True
@@ -161,38 +165,41 @@ class Survey:
             if found
         ]
 
-    def variants(self, found: Sequence[Surveyed]) -> list[Surveyed]:
-        """Harsher ones widen what a scheme covers.
+    def near_misses(self, listed: Sequence[Surveyed]) -> list[Surveyed]:
+        """Shorter versions of the unstable faults. Those that are stable show what a scheme must ride out."""
+        ordered = sorted(listed, key=lambda each: -variants.duration(each.events))
+        mildest = {(each.point, variants.family(each.events)): each for each in ordered if not each.stable}
+        chosen = [each for each in mildest.values() if self.chance.random() < self.effort]
+        shorter = [other for each in chosen for other in each.varied(variants.shorter(each.events))]
+        return [each for each in self.simulate(shorter) if each.stable]
 
-        Shorter ones that are stable show what it must ride out.
-        """
-        unstable, stable = ([each for each in found if each.stable == kind] for kind in (False, True))
-        drawn = [*unstable, *self.chance.sample(stable, min(len(stable), _STABLE_VARIANTS * len(unstable)))]
-        harsher = self.simulate([other for each in self._some(drawn) for other in self._harsher(each)])
-        shorter = [
-            other for each in self._mildest(unstable) for other in each.varied(variants.shorter(each.events))
-        ]
-        return harsher + [each for each in self.simulate(shorter) if each.stable]
+    def draw(self, points: Sequence[SolvedPoint], listed: Sequence[Surveyed], batches: int) -> list[Surveyed]:
+        """Fresh variants of the `listed` contingencies, as many at each of `points`."""
+        count = batches * self.effort * min(_DRAWS * sum(not each.stable for each in listed), len(listed))
+        known = {(each.point, tuple(each.events)) for each in listed}
+        drawn = {
+            (point, tuple(each.events)): each
+            for point in points
+            for each in self._drawn_at(point, listed, math.ceil(count / len(points)))
+        }
+        return self.simulate([each for key, each in drawn.items() if key not in known])
 
-    def probe(self, points: Sequence[SolvedPoint], listed: Sequence[Surveyed]) -> list[Surveyed]:
-        """At each of `points`, what is unstable at a listed point with the same outages, drawn anew.
-
-        Each is drawn once as it is and once with another line lost, for up to the longest listed duration.
-        """
-        longest, disturbances = max(variants.duration(each.events) for each in listed), []
-        for point in points:
-            critical = {
-                each.name for each in listed if not each.stable and state_of(each.point) == state_of(point)
-            }
-            there = [
-                Disturbance(point, c.name, c.events) for c in point.study.contingencies if c.name in critical
-            ]
-            for each in self._mildest(there):
-                plain, other = (variants.redrawn(each.events, longest, self.chance) for _ in range(2))
-                disturbances += each.varied(
-                    [plain, variants.with_another_line(other, point.study.grid, self.chance)]
-                )
-        return self.simulate(disturbances)
+    def _drawn_at(self, point: SolvedPoint, listed: Sequence[Surveyed], count: int) -> Iterator[Disturbance]:
+        """A fault lasts from about the shortest time that is unstable with these outages, to the longest."""
+        alike = [each for each in listed if state_of(each.point) == state_of(point)]
+        seen, unstable = {each.name for each in alike}, {each.name for each in alike if not each.stable}
+        there = [Disturbance(point, c.name, c.events) for c in point.study.contingencies if c.name in seen]
+        longest = max(variants.duration(each.events) for each in listed)
+        families = defaultdict(list)
+        for each in sorted(there, key=lambda each: variants.duration(each.events)):
+            families[variants.family(each.events)].append(each)
+        mildest = [next((e for e in its if e.name in unstable), its[-1]) for its in families.values()]
+        critical, others = ([e for e in mildest if (e.name in unstable) == kind] for kind in (True, False))
+        share = max(_OF_CRITICAL, len(critical) / len(mildest)) if critical else 0
+        for group, number in ((critical, round(share * count)), (others, count - round(share * count))):
+            for each in islice(cycle(self.chance.sample(group, len(group))), number):
+                durations, grid = (variants.duration(each.events), longest), point.study.grid
+                yield from each.varied([variants.drawn(each.events, durations, grid, self.chance)])
 
     def outages(self, surveyed: Sequence[Surveyed]) -> list[Surveyed]:
         """The mere loss, at every point, of each line that some point may not survive.
@@ -216,14 +223,3 @@ class Survey:
                     events: list[Event] = [Toggle(_OUTAGE_TIME, "Line", lines.idx[i])]
                     disturbances.append(Disturbance(point, f"the loss of {lines.name[i]}", events))
         return self.simulate(disturbances)
-
-    def _some(self, items: Sequence[Disturbance]) -> list[Disturbance]:
-        return [item for item in items if self.effort == 1 or self.chance.random() < self.effort]
-
-    def _harsher(self, each: Disturbance) -> list[Disturbance]:
-        return each.varied([variants.harsher(each.events, each.point.study.grid, self.chance)])
-
-    def _mildest(self, unstable: Sequence[Disturbance]) -> list[Disturbance]:
-        """Of faults that differ only in their duration, the shortest."""
-        ordered = sorted(unstable, key=lambda each: -variants.duration(each.events))
-        return list({(each.point, variants.family(each.events)): each for each in ordered}.values())

@@ -1,6 +1,6 @@
 """Every trigger that is quiet on the stable disturbances where it is armed, and when it fires on others."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
@@ -22,6 +22,7 @@ LEADS = (0.0, 0.1, 0.2, 0.35)  # s
 _HEADROOM = (0.08, 0.25, 0.6)
 _LEAST = 10.0  # degrees
 _SLIP = 180.0  # degrees
+_BEYOND_ANY = 1e6  # degrees, as a threshold
 _MOST_BUSES, _MOST_BUSES_WITH_A_RULE = 40, 14  # whose pairs are tried
 
 
@@ -38,7 +39,7 @@ class Trigger(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Triggers:
     each: list[Trigger]
-    firing: Array  # (triggers, unstable disturbances): the time, with the error against it; infinite if never
+    firing: Array  # (triggers, unstable disturbances): the time; infinite if never
 
     def successor(self, former: Trigger) -> int | None:
         """The one that differs from `former` in its threshold alone, and least."""
@@ -105,17 +106,12 @@ class TriggerFitter:
         levels = [self._thresholds(rule)[..., its] for rule, its in zip(rules, pairs, strict=True)]
         firing = [np.full((len(unstable), *level.shape), np.inf, np.float32) for level in levels]
         for u, each in enumerate(unstable):
-            times, armed = (
-                np.r_[each.phasors.t, np.inf],
-                [r for r, rule in enumerate(rules) if self._arms(rule, each.point)],
-            )
+            times = np.r_[each.phasors.t, np.inf]
+            armed = [r for r, rule in enumerate(rules) if self._arms(rule, each.point)]
             for k, lead in enumerate(LEADS):
-                values = self._sustained(each.phasors, slice(None), lead) - self._survey.blank.error.of_angle(
-                    lead
-                )
-                peaks = np.maximum.accumulate(values)
+                crossing = _first_crossings(self._sustained(each.phasors, slice(None), lead))
                 for r in armed:
-                    firing[r][u, :, k] = times[(peaks[:, None, pairs[r]] <= levels[r][:, k]).sum(axis=0)]
+                    firing[r][u, :, k] = times[crossing(pairs[r], levels[r][:, k])]
         found = list(self._breakers(rules, outages))  # first, as the plainest and the surest
         rows = [np.array([self.times(found, each) for each in unstable], np.float32).T]
         for rule, its, level, times in zip(rules, pairs, levels, firing, strict=True):
@@ -155,7 +151,7 @@ class TriggerFitter:
         )
 
     def times(self, triggers: Sequence[Trigger], each: Surveyed) -> Array:
-        """When each fires on what was measured, with no allowance for error. Infinite if it never does."""
+        """When each fires on what was measured. Infinite if it never does."""
         found, delay = np.full(len(triggers), np.inf), (self._samples + 1) / self._survey.blank.rate
         armed = [k for k, trigger in enumerate(triggers) if self._arms(trigger.rule, each.point)]
         for k in (k for k in armed if triggers[k].line):
@@ -190,6 +186,18 @@ class TriggerFitter:
         return Condition(
             load_angle=buses[0], reactance=reactance, lead=trigger.lead, above=above, below=below
         )
+
+
+def _first_crossings(values: Array) -> Callable[[Array, Array], Array]:
+    """For some columns and a level of each, the first row above it, or the number of rows if none is.
+
+    Each column's running peaks rise, so all columns laid end to end can be searched as one sorted list.
+    """
+    rows, columns = values.shape
+    peaks = np.maximum.accumulate(values).clip(-_BEYOND_ANY, _BEYOND_ANY)
+    offset = 4 * _BEYOND_ANY * np.arange(columns)
+    ordered = (peaks + offset).T.ravel()
+    return lambda column, level: np.searchsorted(ordered, level + offset[column], "right") - rows * column
 
 
 def _most_separating_buses(unstable: Sequence[Phasors], buses: int) -> Array:

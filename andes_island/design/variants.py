@@ -1,5 +1,6 @@
 """Faults near those of a study, so that a scheme is not fitted to the very few that it is shown."""
 
+import math
 import random
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -12,7 +13,8 @@ from ..domain.timeline import switched
 from ..planning.plan_verifier import clearing, stretched
 
 _SHORTER = (0.93, 0.85)  # shares of the duration
-_DURATIONS, _IMPEDANCES = (0.75, 1.15), (0.3, 2.0)  # ranges of factors
+_DURATIONS, _IMPEDANCES = (0.7, 1.1), (0.25, 2.5)  # ranges of factors
+_TWO_LINES = 0.5  # share of those drawn that lose one more line
 
 
 def _scaled(events: Sequence[Event], factor: float) -> list[Event] | None:
@@ -32,39 +34,36 @@ def family(events: Sequence[Event]) -> tuple[Event, ...]:
     return tuple(replace(e, t=0, clear=0) if isinstance(e, Fault) else replace(e, t=0) for e in events)
 
 
-def redrawn(events: Sequence[Event], longest: float, chance: random.Random) -> list[Event]:
-    """With any duration from a little under its own to a little over the `longest`, if it has a fault."""
-    if not (own := duration(events)):
-        return list(events)
-    return _scaled(events, chance.uniform(_DURATIONS[0], _DURATIONS[1] * longest / own)) or list(events)
-
-
 def shorter(events: Sequence[Event]) -> Iterator[list[Event]]:
     """Of an unstable fault. Those that are stable are the widest swings that a trigger must ride through."""
     return filter(None, (_scaled(events, factor) for factor in _SHORTER))
 
 
-def harsher(events: Sequence[Event], grid: Grid, chance: random.Random) -> list[Event] | None:
-    varied = _scaled(events, chance.uniform(*_DURATIONS))
-    return varied and with_another_line(varied, grid, chance)
+def drawn(
+    events: Sequence[Event], durations: tuple[float, float], grid: Grid, chance: random.Random
+) -> list[Event]:
+    """With another impedance, any duration in or a little beyond that range, and perhaps one more line lost.
+
+    A disturbance with no fault stays as it is.
+    """
+    seconds = chance.uniform(*np.multiply(durations, _DURATIONS).tolist())
+    varied = _scaled(events, seconds / own) if (own := duration(events)) else None
+    if not (varied and (fault := clearing(varied)) and fault.clear):
+        return list(events)
+    factor = math.exp(chance.uniform(*map(math.log, _IMPEDANCES)))
+    varied[varied.index(fault)] = replace(fault, xf=round(fault.xf * factor, 7) or fault.xf)
+    if chance.random() < _TWO_LINES and (spare := _spare_lines(events, fault, grid)):
+        varied.append(Toggle(fault.clear, "Line", grid.branches.idx[chance.choice(spare)]))
+    return varied
 
 
-def with_another_line(events: Sequence[Event], grid: Grid, chance: random.Random) -> list[Event] | None:
-    """With another fault impedance, and one more line lost at the fault's bus if the grid stays whole."""
-    varied = list(events)
-    if not ((fault := clearing(varied)) and fault.clear):
-        return None
-    varied[varied.index(fault)] = replace(
-        fault, xf=round(fault.xf * chance.uniform(*_IMPEDANCES), 7) or fault.xf
-    )
+def _spare_lines(events: Sequence[Event], fault: Fault, grid: Grid) -> list[int]:
+    """Those at the fault's bus that could be lost too, and leave the grid whole."""
     lines, bus = grid.branches, grid.buses.idx.index(fault.bus)
     lost = [lines.position[key] for key in switched(events) if key in lines.position]
     near = lines.online & lines.switchable & ~lines.transformer & ((lines.bus1 == bus) | (lines.bus2 == bus))
-    spare = [
+    return [
         i
         for i in np.flatnonzero(near).tolist()
         if i not in lost and grid.opened([*lost, i]).components.max() == grid.components.max()
-    ]
-    return varied + [
-        Toggle(fault.clear, "Line", lines.idx[i]) for i in chance.sample(spare, min(len(spare), 1))
     ]

@@ -91,7 +91,7 @@ def _survey(base: BaseCase, scenario: Scenario, task: Row) -> Row:
         "stable": run.is_harmless,
         "lost": _lost(run),
         "parted": [[int(a), int(b)] for a, b in parting.parted_pairs()],
-        "low_at": sags.found(),
+        "low_for": sags.found(),
         "sag": sag_of(run),
         "columns": angles.shape[1],
         "angles": base64.b64encode(angles[phasors.t <= until].astype("<f4").tobytes()).decode(),
@@ -187,7 +187,7 @@ def _loop(base: BaseCase, scenario: Scenario, task: Row) -> Row:
     loop = PlanVerifier(base, scenario).prove_scheme(logic, proving=task["slow"])
     run, sag = loop.run, sag_of(loop.run)
     lost = list(run.cost[:2]) if sag else _lost(run)
-    return {"lost": lost, "sag": sag, "firings": loop.firings, "slipped": run.verdict.slip is not None}
+    return {"lost": lost, "sag": sag, "firings": loop.firings}
 
 
 def _proof(base: BaseCase, scenario: Scenario, task: Row) -> Row:

@@ -9,9 +9,8 @@ from ..simulation.simulation import Samples
 from ..verification.monitors.criteria import voltage_limits
 from ..verification.run import Run
 
-PICKUP = 4.0  # s, of a relief stage: swings have died by then
 FREQUENCY_MARGIN = 0.05  # Hz above the final limit, at which it picks up
-_WARY = 0.75  # share of that time, from which a stable run is too near to firing one
+_BRIEF = 1.0  # s; no relief stage is that quick
 _DEEPEST = 0.7  # pu; a voltage below it has collapsed
 
 
@@ -33,7 +32,7 @@ def sag_of(run: Run) -> Row | None:
 
 
 class SagWatch:
-    """Finds the buses at which a run stays low for nearly as long as a relief stage waits."""
+    """Finds for how long at a stretch a run stays low at each bus."""
 
     def __init__(self, grid: Grid, settings: Settings) -> None:
         hertz = settings.frequency_limits(grid.hertz)[2] + FREQUENCY_MARGIN
@@ -47,7 +46,7 @@ class SagWatch:
         self._longest = np.maximum(self._longest, (samples.t[:, None] - last_sound).max(axis=0))
         self._last_sound = last_sound[-1]
 
-    def found(self) -> list[str]:
-        """Their idx, and ``frequency`` if some machine's is low."""
+    def found(self) -> dict[str, float]:
+        """By their idx, and under ``frequency`` for the slowest machine. Brief spells are left out."""
         places = [*map(str, self._grid.buses.idx), "frequency"]
-        return [places[k] for k in np.flatnonzero(self._longest > _WARY * PICKUP)]
+        return {places[k]: float(self._longest[k]) for k in np.flatnonzero(self._longest > _BRIEF)}

@@ -1,0 +1,197 @@
+"""Makes a draft from the disturbances known so far, and corrects it by trying what it relies on."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..domain.types import Row
+from ..errors import InputError
+from ..scheme.definition import Stage
+from ..study.file import Study
+from . import selection
+from .action_sets import ActionSetFinder
+from .draft import Draft, Loop
+from .relief import relief_stages
+from .rules import rules_for
+from .selection import Choice
+from .survey import Survey, Surveyed
+from .task_cache import TaskRunner
+from .triggers import TriggerFitter
+
+_SEARCHES = 3  # rounds before any stage is chosen
+_CHECKS = 6  # rounds of trying what the chosen stages rely on, at most
+_RELIEF_CHECKS = 3  # the same for relief stages
+_TIGHTEST = 8  # disturbances on which a stage's time to spare is measured
+
+
+class Designer:
+    """`known` are the disturbances that it designs on."""
+
+    def __init__(self, study: Study, survey: Survey, known: list[Surveyed], run: TaskRunner) -> None:
+        self._study, self._survey, self._run, self.known = study, survey, run, known
+        self._most, self._relief = study.design.max_stages - survey.relief_stages, tuple[Stage, ...]()
+        self._outages = survey.outages(known)
+        self._unstable = self._answerable()
+        if not self._unstable:
+            raise InputError(
+                "No contingency that the design sees loses synchronism, so there is nothing to design. "
+                "Add longer faults."
+            )
+        points = list(dict.fromkeys(each.point for each in known))
+        self._rules = rules_for(points, Counter(each.point for each in self._unstable))
+        self._fitter = TriggerFitter(survey, self._unstable)
+        self._fitter.learn([*known, *self._outages])
+        lines = [point.study.grid.branches for point in points]
+        in_service = {each.name[i] for each in lines for i in np.flatnonzero(each.online)}
+        self._finder, self._stages = ActionSetFinder(survey, in_service, run), list[Choice]()
+        self._trials = self._finder.trials
+
+    def _answerable(self) -> list[Surveyed]:
+        """What slips, what relays end at a cost, and what opens a line whose mere loss is unstable."""
+        fatal = {(each.point, line) for each in self._outages if not each.stable for line in each.opened}
+        return [
+            each
+            for each in self.known
+            if not each.stable
+            and (
+                each.separated
+                or np.isfinite(each.lost)
+                or any((each.point, line) in fatal for line in each.opened)
+            )
+        ]
+
+    def first_draft(self) -> Draft:
+        self._fit_triggers()
+        for _ in range(_SEARCHES):
+            self._finder.find_more()
+        return self._choose_stages()
+
+    def next_draft(self, lessons: list[Surveyed]) -> Draft:
+        """With those too.
+
+        The last draft's stages are a start, with the nearest triggers that are still quiet.
+        """
+        former = [self._triggers.each[stage.trigger] for stage in self._stages]
+        self.known = [*self.known, *lessons]
+        self._outages = self._survey.outages(self.known)
+        self._unstable = self._answerable()
+        self._fitter.learn([*lessons, *self._outages])
+        self._fit_triggers()
+        successors = zip(map(self._triggers.successor, former), self._stages, strict=True)
+        self._stages = [
+            Choice(trigger, stage.action_set) for trigger, stage in successors if trigger is not None
+        ]
+        return self._choose_stages()
+
+    def _fit_triggers(self) -> None:
+        self._triggers = self._fitter.fit(self._unstable, self._rules, self._outages)
+        self._finder.aim_at(self._unstable, self._triggers)
+
+    def _draft(self) -> Draft:
+        triggers = [self._triggers.each[stage.trigger] for stage in self._stages]
+        actions = [self._trials.sets[stage.action_set] for stage in self._stages]
+        return Draft(self._survey, self._fitter, triggers, actions, relief=self._relief)
+
+    def _sets_of(self, draft: Draft) -> list[int]:
+        return [self._trials.sets.index(actions) for actions in draft.actions]
+
+    def _choose_stages(self) -> Draft:
+        finder = self._finder
+        self._stages = selection.select(finder.table(), self._most, self._stages)
+        self._check_reliances()
+        missed = np.flatnonzero(finder.table().outcome(self._stages)[1] <= 0).tolist()
+        finder.try_out(dict.fromkeys(missed, sorted({stage.action_set for stage in self._stages})))
+        finder.find_more(missed)
+        self._stages = selection.select(finder.table(), self._most, self._stages)
+        self._check_reliances()
+        return self._draft()
+
+    def _check_reliances(self) -> None:
+        """Tries each stage where it fires first, and chooses again. Ends on the best that was tried."""
+        tried: list[list[Choice]] = []
+        while self._stages not in tried:
+            tried.append(self._stages)
+            loops = self.first_stage_alone(self._draft()).items()
+            self._finder.try_out(
+                {
+                    u: [self._stages[loop.stages[0]].action_set]
+                    for u, (each, loop) in enumerate(loops)
+                    if loop.stages and not each.is_rescued_by(loop.outlook)
+                }
+            )
+            table = self._finder.table()
+            if len(tried) < _CHECKS:
+                self._stages = selection.refine(table, self._most, self._stages)
+        self._stages = max(tried, key=table.total)
+
+    def first_stage_alone(
+        self, draft: Draft, unstable: Sequence[Surveyed] | None = None
+    ) -> dict[Surveyed, Loop]:
+        """By default on all that it designs on.
+
+        Nothing acts before the first stage, so the survey gives its time, and one more run its effect.
+        """
+        unstable, sets = self._unstable if unstable is None else unstable, self._sets_of(draft)
+        firsts = {each: first for each in unstable if (first := draft.first_fast_stage(each))}
+        self._trials.check((sets[stage], each, t) for each, (stage, t) in firsts.items())
+        loops = {each: Loop([], np.inf, each.lost, each.lost, each.sag) for each in unstable}
+        for each, (stage, t) in firsts.items():
+            trial = self._trials.of(sets[stage], each)
+            outlook, sag = (trial.loss, trial.sag) if trial.rescues_at(t) else (np.inf, None)
+            loops[each] = Loop([stage], t, np.inf if sag else outlook, outlook, sag)
+        return loops
+
+    def failures(self, fresh: Sequence[Surveyed]) -> list[Surveyed]:
+        """Those that the present draft trips on falsely, or does not rescue."""
+        draft, unstable = self._draft(), [each for each in fresh if not each.stable]
+        loops = self.first_stage_alone(draft, unstable)
+        tripping = [each for each in fresh if each.stable and draft.first_fast_stage(each)]
+        return [*tripping, *(each for each in unstable if not each.is_rescued_by(loops[each].outlook))]
+
+    def with_relief_stages(self) -> tuple[Draft, dict[Surveyed, Loop]]:
+        """Gives also the loops of what they rescue.
+
+        A fast stage may no longer count on them where they do not do, and gets the places that they leave.
+        """
+        if not self._survey.relief_stages:
+            return self._draft(), {}
+        stable = [each for each in self.known if each.stable]
+        self._relief = relief_stages(self._draft(), self._study, self._sagging(), stable, self._run)
+        self._most = self._study.design.max_stages - len(self._relief)
+        for _ in range(_RELIEF_CHECKS):
+            for each, loop in self._relieved().items():
+                if not each.is_rescued_by(loop.loss) and (first := self._draft().first_fast_stage(each)):
+                    self._trials.rule_out(self._stages[first[0]].action_set, each)
+            self._check_reliances()
+        rescued = {each: loop for each, loop in self._relieved().items() if each.is_rescued_by(loop.loss)}
+        return self._draft(), rescued
+
+    def _sagging(self) -> dict[Surveyed, Row]:
+        """What ends too low with no relief, whether a fast stage has fired or not."""
+        alone = self.first_stage_alone(self._draft())
+        sags = {each: alone[each].sag if each in alone else each.sag for each in self.known}
+        return {each: sag for each, sag in sags.items() if sag}
+
+    def _relieved(self) -> dict[Surveyed, Loop]:
+        sagging = list(self._sagging())
+        return dict(zip(sagging, self._draft().closed_loops(sagging, self._run), strict=True))
+
+    def latest(self, draft: Draft, loops: dict[Surveyed, Loop]) -> dict[Surveyed, float]:
+        """For those of each stage's rescues that are foreseen to have least time to spare."""
+        sets, foreseen = self._sets_of(draft), self._finder.table().latest
+        spare = defaultdict[int, dict[Surveyed, float]](dict)
+        for u, each in enumerate(self._unstable):
+            if (loop := loops[each]).stages and each.is_rescued_by(loop.outlook):
+                spare[loop.stages[0]][each] = foreseen[sets[loop.stages[0]], u] - loop.trigger
+        tightest = {
+            each: sets[stage]
+            for stage, its in spare.items()
+            for each in sorted(its, key=its.__getitem__)[:_TIGHTEST]
+        }
+        self._trials.measure({each: ([k], loops[each].trigger) for each, k in tightest.items()})
+        trials = {each: self._trials.of(k, each) for each, k in tightest.items()}
+        return {each: max(trial.holds, trial.latest or 0) for each, trial in trials.items()}
+
+    def coverage(self) -> list[float]:
+        return selection.coverage(self._finder.table(), self._stages, self._most)
