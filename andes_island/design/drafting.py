@@ -65,7 +65,9 @@ class Designer:
         self._fit_triggers()
         for _ in range(_SEARCHES):
             self._finder.find_more()
-        return self._choose_stages()
+        self._stages = selection.select(self._finder.table(), self._most)
+        self._mend()
+        return self._draft()
 
     def next_draft(self, lessons: list[Surveyed]) -> Draft:
         """With those too.
@@ -82,7 +84,11 @@ class Designer:
         self._stages = [
             Choice(trigger, stage.action_set) for trigger, stage in successors if trigger is not None
         ]
-        return self._choose_stages()
+        self._mend()
+        table, chance = self._finder.table(), self._survey.chance
+        self._stages = selection.shaken(table, self._most, self._stages, chance)
+        self._check_reliances()
+        return self._draft()
 
     def _fit_triggers(self) -> None:
         self._triggers = self._fitter.fit(self._unstable, self._rules, self._outages)
@@ -96,16 +102,15 @@ class Designer:
     def _sets_of(self, draft: Draft) -> list[int]:
         return [self._trials.sets.index(actions) for actions in draft.actions]
 
-    def _choose_stages(self) -> Draft:
+    def _mend(self) -> None:
+        """Looks for actions for what the present stages miss, and chooses again."""
         finder = self._finder
-        self._stages = selection.select(finder.table(), self._most, self._stages)
         self._check_reliances()
         missed = np.flatnonzero(finder.table().outcome(self._stages)[1] <= 0).tolist()
         finder.try_out(dict.fromkeys(missed, sorted({stage.action_set for stage in self._stages})))
         finder.find_more(missed)
         self._stages = selection.select(finder.table(), self._most, self._stages)
         self._check_reliances()
-        return self._draft()
 
     def _check_reliances(self) -> None:
         """Tries each stage where it fires first, and chooses again. Ends on the best that was tried."""

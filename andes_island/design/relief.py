@@ -26,7 +26,6 @@ _QUICKEST, _SLOWEST = 2.0, 4.0  # s of pickup, as undervoltage load shedding is 
 _PLACES = 3  # that are tried for each further stage: those at which most disturbances end too low
 _SIZES = (0.02, 0.05, 0.1)  # shares of the grid's load that a stage may shed
 _SAMPLED = 8  # disturbances on which each is tried
-_LOSS_WEIGHT = 2.0  # as in `selection`
 
 
 class Place(NamedTuple):
@@ -86,7 +85,7 @@ def _best_stage(
     for shed in filter(None, (_nearest_loads(study, place.bus, size) for size in _SIZES)):
         stage = Stage(when=(when,), pickup=pickup, shed=shed)
         loops = replace(draft, relief=(*draft.relief, stage)).closed_loops(sample, run)
-        scores = [max(1 - _LOSS_WEIGHT * loop.loss, 0) for loop in loops]
+        scores = [max(1 - loop.loss, 0) for loop in loops]
         best = max(best, (len(sagging) * float(np.mean(scores)), stage), key=lambda offer: offer[0])
         if all(scores):
             break

@@ -1,5 +1,6 @@
 """Chooses a few action sets and their triggers, so that the first stage to fire rescues the most faults."""
 
+import random
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -9,14 +10,15 @@ from scipy import sparse
 
 from ..domain.types import Array
 
-# A rescue scores 1, less this for each share of the load lost, plus some for time to spare.
-_LOSS_WEIGHT, _LEAST_SCORE = 2.0, 0.1
-_SPARE_WEIGHT, _ENOUGH_SPARE = 0.3, 0.3  # s
+# A rescue scores the share of the load that it saves, plus a little for time to spare.
+_LEAST_SCORE = 0.1
+_SPARE_WEIGHT, _ENOUGH_SPARE = 0.15, 0.3  # s
 _HARM = 3.0  # what it costs to fire in vain where the grid would have come to rest by itself
 _WORTH_A_STAGE = 0.3
-_WORTH_A_CONDITION, _SHARE_FOR_A_CONDITION = 0.3, 0.002  # of arming; the latter is of the faults
+_WORTH_A_CONDITION, _SHARE_FOR_A_CONDITION = 0.3, 0.001  # of arming; the latter is of the faults
 _CAUTION = 0.3  # against firing first on a fault that a stage yet to be added may need
 _ROUNDS = 6
+_RESTARTS, _LEFT_OUT = 8, 1 / 3  # from a choice that lacks that share of its stages
 
 
 class Choice(NamedTuple):
@@ -36,7 +38,7 @@ class CoverageTable:
 
     @cached_property
     def _worth(self) -> Array:
-        return np.maximum(1 - _LOSS_WEIGHT * np.minimum(self.loss, 1), _LEAST_SCORE)
+        return np.maximum(1 - self.loss, _LEAST_SCORE)
 
     @cached_property
     def prices(self) -> Array:
@@ -147,6 +149,16 @@ def select(table: CoverageTable, most: int, start: list[Choice] | None = None) -
 def refine(table: CoverageTable, most: int, start: list[Choice]) -> list[Choice]:
     """Quicker than `select`, for a table that has changed little."""
     return _descend(table, _Gains(table), start, most) if start else []
+
+
+def shaken(table: CoverageTable, most: int, stages: list[Choice], chance: random.Random) -> list[Choice]:
+    """Stages depend on one another, so a descent sticks. This drops several at once, and descends again."""
+    gains = _Gains(table)
+    for _ in range(_RESTARTS if len(stages) > 2 else 0):
+        dropped = chance.sample(stages, round(_LEFT_OUT * len(stages)))
+        rest = [stage for stage in stages if stage not in dropped]
+        stages = max(stages, _descend(table, gains, rest, most, rounds=2), key=table.total)
+    return stages
 
 
 def coverage(table: CoverageTable, stages: list[Choice], most: int) -> list[float]:

@@ -29,7 +29,7 @@ _DRAWS = 4  # variants in a batch, for each unstable contingency at a single poi
 _OF_CRITICAL = 2 / 3  # share of them that vary a contingency which is unstable as listed
 _OUTAGE_TIME = 0.1  # s
 _SIGMAS = 3  # of a PMU's noise, that thresholds allow for
-_LEFT_TO_RELIEF = 0.15  # share of the load that it counts as, since there may be no such stage for it
+_LEFT_TO_RELIEF = 0.2  # share of the load that it counts as, since there may be no such stage for it
 _SAME_LOSS = 0.005  # share of the load
 
 
