@@ -1,8 +1,9 @@
 """Which fast stages stay armed once another has fired."""
 
+import math
 from collections import defaultdict
 from dataclasses import replace
-from itertools import product
+from itertools import permutations, product
 
 from ..errors import ErrorCollector
 from ..scheme.actions import resolved
@@ -13,6 +14,7 @@ from .task_cache import TaskRunner
 
 _NEEDLESS = 0.2  # of a rescue: what it costs that a second stage fires after one was enough
 _HARMFUL = 1e6  # what it costs that it does harm
+_LEAST_SAMPLE = 30  # of each stage's rescues
 
 
 def with_follow_up_stages(draft: Draft, alone: dict[Surveyed, Loop], run: TaskRunner) -> Draft:
@@ -20,9 +22,7 @@ def with_follow_up_stages(draft: Draft, alone: dict[Surveyed, Loop], run: TaskRu
 
     `alone` are the loops with no stage but the first. Of its rescues, a sample is tried.
     """
-    pairs, every = _possible_pairs(draft, next(iter(alone)).point), round(1 / draft.survey.effort)
-    rescued = [each for each, loop in alone.items() if each.is_rescued_by(loop.outlook)]
-    weights = dict.fromkeys(alone.keys() - rescued, 1) | dict.fromkeys(rescued[::every], every)
+    pairs, weights = _possible_pairs(draft, next(iter(alone)).point), _sample(alone, draft.survey.effort)
     loops: dict[Surveyed, Loop] = {}
     doubtful = [each for each in alone if each in weights]
     while doubtful:
@@ -43,12 +43,34 @@ def with_follow_up_stages(draft: Draft, alone: dict[Surveyed, Loop], run: TaskRu
     return replace(draft, may_follow=pairs)
 
 
+def _sample(alone: dict[Surveyed, Loop], effort: float) -> dict[Surveyed, int]:
+    """Every failure and some of each stage's rescues, each with the number that it stands for."""
+    weights, rescues = dict[Surveyed, int](), defaultdict[int, list[Surveyed]](list)
+    for each, loop in alone.items():
+        if each.is_rescued_by(loop.outlook):
+            rescues[loop.stages[0]].append(each)
+        else:
+            weights[each] = 1
+    for its in rescues.values():
+        every = math.ceil(len(its) / max(effort * len(its), _LEAST_SAMPLE))
+        weights |= dict.fromkeys(its[::every], every)
+    return weights
+
+
 def _possible_pairs(draft: Draft, point: SolvedPoint) -> frozenset[tuple[int, int]]:
+    """The second still measures within one island, and together they cut off no load that neither does."""
     grid, names, pairs = point.study.grid, point.names, set()
-    for first, actions in enumerate(draft.actions):
-        island = resolved(actions, grid, names, ErrorCollector()).applied_to(grid).islands
-        for second, trigger in enumerate(draft.triggers):
-            watched = {island[names.bus(bus)] for bus in draft.fitter.watched(trigger)}
-            if draft.actions[second] != actions and len(watched) <= 1 and -1 not in watched:
-                pairs.add((first, second))
+    sets = [resolved(actions, grid, names, ErrorCollector()) for actions in draft.actions]
+    grids = [action_set.applied_to(grid) for action_set in sets]
+    for first, second in permutations(range(len(sets)), 2):
+        island = grids[first].islands
+        watched = {island[names.bus(bus)] for bus in draft.fitter.watched(draft.triggers[second])}
+        dead = sets[second].applied_to(grids[first]).islands < 0
+        cuts_off = (dead & (island >= 0) & (grids[second].islands >= 0))[grid.loads.bus].any()
+        if (
+            draft.actions[second] != draft.actions[first]
+            and len(watched) <= 1
+            and not (-1 in watched or cuts_off)
+        ):
+            pairs.add((first, second))
     return frozenset(pairs)

@@ -169,7 +169,7 @@ def coverage(table: CoverageTable, stages: list[Choice], most: int) -> list[floa
             fewer = [stages[:k] + stages[k + 1 :] for k in range(len(stages))]
             stages = _descend(table, gains, max(fewer, key=table.total), count, rounds=1)
         shares.append(float((table.outcome(stages)[1] > 0).mean()))
-    return shares[::-1]
+    return np.maximum.accumulate(shares[::-1]).tolist()
 
 
 def _descend(
