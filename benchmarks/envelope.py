@@ -14,7 +14,7 @@ from andes_island.report.table import score_of
 from andes_island.study.at_point import at_point
 from andes_island.study.file import read_study
 
-SEED, FAULTS, LEVELS = 2034, 100, 2  # faults at each fresh point, and load levels for each set of outages
+SEED, FAULTS, LEVELS = 2035, 200, 3  # faults at each fresh point, and load levels for each set of outages
 IEEE39 = {
     "case": "ieee39_full",
     "design": {"max_stages": 16},
@@ -83,6 +83,7 @@ def row_of(label, rows):
         "rescued": f"{score['rescued']} of {score['unstable']} "
         f"({score['rescued'] / max(score['unstable'], 1):.1%})",
         "false trips": f"{score['false_trips']} of {score['stable']}",
+        "mean load lost": f"{score['mean_lost']:.2f}%",
         "made unstable": score["made_unstable"],
         "outside the envelope": (rows["outside_envelope"] != "").sum(),
     }
@@ -96,6 +97,9 @@ def envelopes(names=DESIGNS):
     for name in names:
         with tempfile.TemporaryDirectory() as scratch:
             study, folder = DESIGNS[name], Path(scratch)
-            ratio = designed(study, folder / "all") / designed({**study, "point": []}, folder / "one")
-            title = f"{name}: the design over {len(study['point'])} points cost {ratio:.1f} designs at one"
+            several, one = designed(study, folder / "all"), designed({**study, "point": []}, folder / "one")
+            title = (
+                f"{name}: the design over {len(study['point'])} points cost {several / one:.1f} designs at "
+                f"one ({several:.0f} s and {one:.0f} s of processor time)"
+            )
             report(title, tried(study, folder / "all" / "scheme.toml", folder / "test"))

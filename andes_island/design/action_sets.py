@@ -30,8 +30,8 @@ _ACTING = 0.2  # s after the earliest trigger, at which disturbances are compare
 _UNLIKE_ANGLE, _UNLIKE_LOAD, _UNLIKE_TIME, _UNLIKE_LINES = 90.0, 0.3, 1.0, 2.0
 
 
-def _evenly_sample(items: Sequence[int], count: float) -> list[int]:
-    return list(items[:: max(math.ceil(len(items) / max(count, 1)), 1)])
+def _evenly_sample(items: Sequence[int], count: int) -> list[int]:
+    return list(items[:: max(math.ceil(len(items) / count), 1)])
 
 
 class ActionSetFinder:

@@ -12,7 +12,7 @@ from ..study.at_point import SolvedPoint
 from ..study.file import Study
 from . import probes
 from .draft import Draft, Loop
-from .drafting import Designer
+from .drafter import Drafter
 from .follow_ups import with_follow_up_stages
 from .survey import Disturbance, Survey, Surveyed, held_out
 from .task_cache import TaskRunner
@@ -49,43 +49,58 @@ def design(study: Study, points: Sequence[SolvedPoint], run: TaskRunner) -> Desi
     seen = [each for each in listed if each.name not in unseen]
     corners = probes.corners(study, points)
     near_misses, drawn = survey.near_misses(seen), survey.draw([*points, *corners], seen, batches=1)
-    designer = Designer(study, survey, [*seen, *near_misses, *drawn], run)
-    draft = designer.first_draft()
+    drafter = Drafter(study, survey, [*seen, *near_misses, *drawn], run)
+    draft = drafter.first_draft()
 
     probed = [*corners, *probes.inside(study, [*points, *corners], survey.chance)]
     fresh = survey.draw([*points, *probed], seen, batches=2)
+    broken = {each.point for each in drafter.failures(fresh)}
     withheld = [each for each in listed if each.name in unseen]
-    broken = {each.point for each in designer.failures(fresh)}
-    harmed = {each.name for each in _harmed(draft, withheld, run)}
-    lessons = [*fresh, *(each for each in withheld if each.name in harmed)]
-    while lessons:
-        draft = designer.next_draft(lessons)
-        found = _harmed(draft, [each for each in withheld if each.name not in harmed], run)
-        lessons = [each for each in withheld if each.name in {other.name for other in found}]
-        harmed.update(each.name for each in lessons)
-    relieving, relieved = designer.with_relief_stages()
-    relieving = with_follow_up_stages(relieving, designer.first_stage_alone(relieving), run)
-    draft = _without_harm(relieving, [*designer.known, *withheld], run)
-    loops = designer.first_stage_alone(draft)
-    latest = designer.latest(draft, loops)
-    loops |= relieved if draft is relieving else {}
-    unstable = [each for each in (*drawn, *fresh) if not each.stable and each.point in probed]
-    doubtful = [each for each in unstable if each not in loops or not each.is_rescued_by(loops[each].loss)]
-    at_probes = {each: loops[each] for each in unstable if each in loops}
-    at_probes |= zip(doubtful, draft.closed_loops(doubtful, run), strict=True)
-    breaking = [point for point in probed if point in broken]
+    lessons = [*fresh, *_harmed_at_any_point(draft, withheld, run)]
+    while True:
+        drafter.learn(lessons)
+        draft, relieved = drafter.with_relief_stages()
+        known = set(drafter.known)
+        if not (
+            lessons := _harmed_at_any_point(draft, [each for each in withheld if each not in known], run)
+        ):
+            break
+
+    whole = with_follow_up_stages(draft, drafter.first_stage_alone(draft), run)
+    draft = _without_harm(whole, [*drafter.known, *withheld], run)
+    loops = drafter.first_stage_alone(draft)
+    latest = drafter.latest(draft, loops)
+    loops |= relieved if draft is whole else {}
+    harmed = {each.name for each in withheld if each in known}
+    at_probes = [each for each in (*drawn, *fresh) if not each.stable and each.point in probed]
     return Design(
         draft,
         listed,
         unseen - harmed,
         harmed,
         probed,
-        at_probes,
-        breaking,
+        _with_every_stage(draft, at_probes, loops, run),
+        [point for point in probed if point in broken],
         loops,
         latest,
-        designer.coverage(),
+        drafter.coverage(),
     )
+
+
+def _with_every_stage(
+    draft: Draft, unstable: list[Surveyed], loops: dict[Surveyed, Loop], run: TaskRunner
+) -> dict[Surveyed, Loop]:
+    """What `loops` shows to be rescued is taken as it is. The rest is run with the stages that may follow."""
+    rescued = {
+        each: loops[each] for each in unstable if each in loops and each.is_rescued_by(loops[each].loss)
+    }
+    doubtful = [each for each in unstable if each not in rescued]
+    return rescued | dict(zip(doubtful, draft.closed_loops(doubtful, run), strict=True))
+
+
+def _harmed_at_any_point(draft: Draft, surveyed: Sequence[Surveyed], run: TaskRunner) -> list[Surveyed]:
+    names = {each.name for each in _harmed(draft, surveyed, run)}
+    return [each for each in surveyed if each.name in names]
 
 
 def _harmed(draft: Draft, surveyed: Sequence[Surveyed], run: TaskRunner) -> dict[Surveyed, int]:

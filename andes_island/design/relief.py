@@ -39,12 +39,17 @@ class Place(NamedTuple):
 
 
 def relief_stages(
-    draft: Draft, study: Study, sagging: dict[Surveyed, Row], stable: Sequence[Surveyed], run: TaskRunner
+    draft: Draft,
+    study: Study,
+    most: int,
+    sagging: dict[Surveyed, Row],
+    stable: Sequence[Surveyed],
+    run: TaskRunner,
 ) -> tuple[Stage, ...]:
     """`sagging` are the disturbances that end too low under `draft`, each with its sag."""
     pickups, hopeless = _pickups(stable), set[Place]()
     measured = {str(study.grid.buses.idx[Names(study.grid).bus(bus)]) for bus in study.design.buses}
-    while len(draft.relief) < draft.survey.relief_stages:
+    while len(draft.relief) < most:
         places = defaultdict[Place, dict[Surveyed, Row]](dict)
         for each, sag in sagging.items():
             place = Place(sag["quantity"], sag["bus"])

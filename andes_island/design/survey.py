@@ -4,7 +4,7 @@ import hashlib
 import math
 import random
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import cycle, islice
@@ -50,9 +50,6 @@ class Disturbance:
             for e in self.events
             if isinstance(e, Toggle) and not e.closes and (e.model, e.idx) in lines.position
         }
-
-    def varied(self, events: Iterable[list[Event]]) -> list["Disturbance"]:
-        return [Disturbance(self.point, f"a variant of {self.name}", each) for each in events]
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,7 +167,11 @@ class Survey:
         ordered = sorted(listed, key=lambda each: -variants.duration(each.events))
         mildest = {(each.point, variants.family(each.events)): each for each in ordered if not each.stable}
         chosen = [each for each in mildest.values() if self.chance.random() < self.effort]
-        shorter = [other for each in chosen for other in each.varied(variants.shorter(each.events))]
+        shorter = [
+            Disturbance(each.point, f"a variant of {each.name}", events)
+            for each in chosen
+            for events in variants.shorter(each.events)
+        ]
         return [each for each in self.simulate(shorter) if each.stable]
 
     def draw(self, points: Sequence[SolvedPoint], listed: Sequence[Surveyed], batches: int) -> list[Surveyed]:
@@ -185,21 +186,22 @@ class Survey:
         return self.simulate([each for key, each in drawn.items() if key not in known])
 
     def _drawn_at(self, point: SolvedPoint, listed: Sequence[Surveyed], count: int) -> Iterator[Disturbance]:
-        """A fault lasts from about the shortest time that is unstable with these outages, to the longest."""
+        """A fault lasts from about its shortest time that is unstable with these outages, to its longest."""
         alike = [each for each in listed if state_of(each.point) == state_of(point)]
         seen, unstable = {each.name for each in alike}, {each.name for each in alike if not each.stable}
-        there = [Disturbance(point, c.name, c.events) for c in point.study.contingencies if c.name in seen]
-        longest = max(variants.duration(each.events) for each in listed)
         families = defaultdict(list)
-        for each in sorted(there, key=lambda each: variants.duration(each.events)):
-            families[variants.family(each.events)].append(each)
-        mildest = [next((e for e in its if e.name in unstable), its[-1]) for its in families.values()]
-        critical, others = ([e for e in mildest if (e.name in unstable) == kind] for kind in (True, False))
-        share = max(_OF_CRITICAL, len(critical) / len(mildest)) if critical else 0
-        for group, number in ((critical, round(share * count)), (others, count - round(share * count))):
-            for each in islice(cycle(self.chance.sample(group, len(group))), number):
-                durations, grid = (variants.duration(each.events), longest), point.study.grid
-                yield from each.varied([variants.drawn(each.events, durations, grid, self.chance)])
+        for contingency in sorted(point.study.contingencies, key=lambda c: variants.duration(c.events)):
+            families[variants.family(contingency.events)].append(contingency)
+        known = [family for family in families.values() if any(c.name in seen for c in family)]
+        critical = [family for family in known if any(c.name in unstable for c in family)]
+        others = [family for family in known if not any(c.name in unstable for c in family)]
+        of_critical = round(count * max(_OF_CRITICAL, len(critical) / len(known))) if critical else 0
+        for group, number in ((critical, of_critical), (others, count - of_critical)):
+            for family in islice(cycle(self.chance.sample(group, len(group))), number):
+                mildest = next((c for c in family if c.name in unstable), family[-1])
+                durations = variants.duration(mildest.events), variants.duration(family[-1].events)
+                events = variants.drawn(mildest.events, durations, point.study.grid, self.chance)
+                yield Disturbance(point, f"a variant of {mildest.name}", events)
 
     def outages(self, surveyed: Sequence[Surveyed]) -> list[Surveyed]:
         """The mere loss, at every point, of each line that some point may not survive.

@@ -1,6 +1,7 @@
 """Choosing stages against brute force, and a whole design."""
 
 import itertools
+import random
 import sys
 import tomllib
 from pathlib import Path
@@ -82,13 +83,14 @@ def test_gains_that_are_kept_up_to_date_equal_those_counted_afresh(seed):
         assert gain == pytest.approx(max(totals.values())) == pytest.approx(totals[best])
 
 
-def test_a_wrong_stage_that_wins_the_real_race_gets_a_slower_trigger():
-    firing = np.array([[0.1, 0.21], [0.2, np.inf], [np.inf, 0.2]])
-    evidence = table_of(firing, EACH_ITS_OWN)
-    stages = selection.select(evidence, 2)
-    assert sorted(stages) == [(0, 0), (2, 1)]
-    evidence.firing[0, 1] = 0.19
-    assert sorted(selection.select(evidence, 2, stages)) == [(1, 0), (2, 1)]
+@given(st.integers(0, 10**6))
+def test_restarts_never_make_a_choice_worse(seed):
+    chance = np.random.default_rng(seed)
+    firing = chance.choice([0.1, 0.2, 0.3, np.inf], (12, 30))
+    evidence = table_of(firing, chance.choice([-np.inf, 0.15, 0.3], (5, 30)))
+    stages = selection.select(evidence, 4)
+    shaken = selection.shaken(evidence, 4, stages, random.Random(seed))
+    assert len(shaken) <= 4 and evidence.total(shaken) >= evidence.total(stages)
 
 
 def test_coverage_drops_the_least_useful_stage_first():

@@ -25,7 +25,7 @@ _RELIEF_CHECKS = 3  # the same for relief stages
 _TIGHTEST = 8  # disturbances on which a stage's time to spare is measured
 
 
-class Designer:
+class Drafter:
     """`known` are the disturbances that it designs on."""
 
     def __init__(self, study: Study, survey: Survey, known: list[Surveyed], run: TaskRunner) -> None:
@@ -69,13 +69,13 @@ class Designer:
         self._mend()
         return self._draft()
 
-    def next_draft(self, lessons: list[Surveyed]) -> Draft:
-        """With those too.
+    def learn(self, lessons: list[Surveyed]) -> None:
+        """Chooses the fast stages again, with those too.
 
-        The last draft's stages are a start, with the nearest triggers that are still quiet.
+        The present ones are a start, with the nearest triggers that are still quiet.
         """
         former = [self._triggers.each[stage.trigger] for stage in self._stages]
-        self.known = [*self.known, *lessons]
+        self.known, self._relief = [*self.known, *lessons], ()
         self._outages = self._survey.outages(self.known)
         self._unstable = self._answerable()
         self._fitter.learn([*lessons, *self._outages])
@@ -88,7 +88,6 @@ class Designer:
         table, chance = self._finder.table(), self._survey.chance
         self._stages = selection.shaken(table, self._most, self._stages, chance)
         self._check_reliances()
-        return self._draft()
 
     def _fit_triggers(self) -> None:
         self._triggers = self._fitter.fit(self._unstable, self._rules, self._outages)
@@ -162,11 +161,14 @@ class Designer:
         if not self._survey.relief_stages:
             return self._draft(), {}
         stable = [each for each in self.known if each.stable]
-        self._relief = relief_stages(self._draft(), self._study, self._sagging(), stable, self._run)
-        self._most = self._study.design.max_stages - len(self._relief)
+        allowed = self._study.design.max_stages
+        room = min(self._survey.relief_stages, allowed - len(self._stages))
+        self._relief = relief_stages(self._draft(), self._study, room, self._sagging(), stable, self._run)
+        self._most = allowed - len(self._relief)
         for _ in range(_RELIEF_CHECKS):
+            draft = self._draft()
             for each, loop in self._relieved().items():
-                if not each.is_rescued_by(loop.loss) and (first := self._draft().first_fast_stage(each)):
+                if not each.is_rescued_by(loop.loss) and (first := draft.first_fast_stage(each)):
                     self._trials.rule_out(self._stages[first[0]].action_set, each)
             self._check_reliances()
         rescued = {each: loop for each, loop in self._relieved().items() if each.is_rescued_by(loop.loss)}
