@@ -44,6 +44,7 @@ def run_scheme(
         if not (firing := relay.next_firing(readings, fired)):
             if not (run.verdict and relay.picked_up(readings, fired)):
                 return LoopRun(run, firings, readings)
+            settle = True  # only such a run goes on past its horizon
             until = readings.phasors.t[-1] + max(each.pickup for each in scheme.stage) + LINGER
             continue
         stage, fired[stage] = firing

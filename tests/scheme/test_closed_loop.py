@@ -12,6 +12,7 @@ from andes_island.domain.settings import Settings
 from andes_island.errors import ErrorCollector
 from andes_island.planning import planner, user_plans
 from andes_island.scheme import file as scheme_file
+from andes_island.scheme.closed_loop import run_scheme
 from andes_island.scheme.definition import Scheme
 from andes_island.scheme.logic import SchemeLogic
 from andes_island.scheme.measurements import Recorder
@@ -70,6 +71,16 @@ def test_no_action_comes_sooner_than_the_latency_after_its_trigger(base_of, late
     assert 150 < angle[2] + 0.2 * 60 * (angle[1] - angle[0]) < 220
     assert {action.t for action in outcome.actions} == {firing["t"]}
     assert latency <= firing["t"] - firing["trigger"] + 1e-6 < latency + 1e-5
+
+
+@pytest.mark.parametrize("settle", [True, False])
+def test_a_timer_that_runs_at_the_horizon_is_waited_for(base_of, settle):
+    base = base_of("ieee39_full")
+    scenario = base.scenario(Settings(trip="4-14@0.1"))
+    stage = {"when": [{"line": "4-14", "state": "open"}], "pickup": 15, "shed": {"bus 4": 0.1}}
+    logic = SchemeLogic(Scheme.model_validate({"stage": [stage]}), scenario)
+    (firing,) = run_scheme(base.verifier(scenario), logic, settle=settle).firings
+    assert firing["trigger"] == pytest.approx(15.1, abs=0.04)
 
 
 def test_a_trigger_cannot_see_the_future(base_of):
