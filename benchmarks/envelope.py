@@ -14,7 +14,7 @@ from andes_island.report.table import score_of
 from andes_island.study.at_point import at_point
 from andes_island.study.file import read_study
 
-SEED, FAULTS, LEVELS = 2035, 200, 3  # faults at each fresh point, and load levels for each set of outages
+SEED, FAULTS, LEVELS = 2036, 200, 3  # faults at each fresh point, and load levels for each set of outages
 IEEE39 = {
     "case": "ieee39_full",
     "design": {"max_stages": 16},

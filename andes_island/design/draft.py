@@ -74,8 +74,12 @@ class Draft:
         """A relief stage is named if it may fire."""
         if fast := self.first_fast_stage(each):
             return fast[0]
+        return self.first_relief(each.low_for)
+
+    def first_relief(self, low_for: dict[str, float]) -> int | None:
+        """The first that may fire in a run which stays low for so long at each place."""
         for number, stage in enumerate(self.relief, len(self.actions)):
-            if each.low_for.get(stage.when[0].voltage or "frequency", 0) > WARY * stage.pickup:
+            if low_for.get(stage.when[0].voltage or "frequency", 0) > WARY * stage.pickup:
                 return number
         return None
 

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,9 +21,15 @@ from .task_cache import TaskRunner
 from .triggers import TriggerFitter
 
 _SEARCHES = 3  # rounds before any stage is chosen
-_CHECKS = 6  # rounds of trying what the chosen stages rely on, at most
-_RELIEF_CHECKS = 3  # the same for relief stages
+_CHECKS, _FIRST_CHECKS = 5, 2  # rounds of trying what the stages rely on, and those of a first draft
 _TIGHTEST = 8  # disturbances on which a stage's time to spare is measured
+
+
+class _Relieved(NamedTuple):
+    """A trial with the relief stages behind it."""
+
+    fired: list[int]  # their positions among themselves
+    loss: float
 
 
 class Drafter:
@@ -30,7 +37,9 @@ class Drafter:
 
     def __init__(self, study: Study, survey: Survey, known: list[Surveyed], run: TaskRunner) -> None:
         self._study, self._survey, self._run, self.known = study, survey, run, known
-        self._most, self._relief = study.design.max_stages - survey.relief_stages, tuple[Stage, ...]()
+        self._most = study.design.max_stages - survey.relief_stages
+        self._relief: tuple[Stage, ...] | None = None  # until they are chosen
+        self._relieved: dict[tuple[int, Surveyed], _Relieved] = {}  # by action set and disturbance
         self._outages = survey.outages(known)
         self._unstable = self._answerable()
         if not self._unstable:
@@ -66,7 +75,7 @@ class Drafter:
         for _ in range(_SEARCHES):
             self._finder.find_more()
         self._stages = selection.select(self._finder.table(), self._most)
-        self._mend()
+        self._check_reliances(_FIRST_CHECKS)
         return self._draft()
 
     def learn(self, lessons: list[Surveyed]) -> None:
@@ -75,7 +84,7 @@ class Drafter:
         The present ones are a start, with the nearest triggers that are still quiet.
         """
         former = [self._triggers.each[stage.trigger] for stage in self._stages]
-        self.known, self._relief = [*self.known, *lessons], ()
+        self.known, self._relief = [*self.known, *lessons], None
         self._outages = self._survey.outages(self.known)
         self._unstable = self._answerable()
         self._fitter.learn([*lessons, *self._outages])
@@ -96,7 +105,7 @@ class Drafter:
     def _draft(self) -> Draft:
         triggers = [self._triggers.each[stage.trigger] for stage in self._stages]
         actions = [self._trials.sets[stage.action_set] for stage in self._stages]
-        return Draft(self._survey, self._fitter, triggers, actions, relief=self._relief)
+        return Draft(self._survey, self._fitter, triggers, actions, relief=self._relief or ())
 
     def _sets_of(self, draft: Draft) -> list[int]:
         return [self._trials.sets.index(actions) for actions in draft.actions]
@@ -111,7 +120,7 @@ class Drafter:
         self._stages = selection.select(finder.table(), self._most, self._stages)
         self._check_reliances()
 
-    def _check_reliances(self) -> None:
+    def _check_reliances(self, rounds: int = _CHECKS) -> None:
         """Tries each stage where it fires first, and chooses again. Ends on the best that was tried."""
         tried: list[list[Choice]] = []
         while self._stages not in tried:
@@ -124,8 +133,9 @@ class Drafter:
                     if loop.stages and not each.is_rescued_by(loop.outlook)
                 }
             )
+            self._note_relief()
             table = self._finder.table()
-            if len(tried) < _CHECKS:
+            if len(tried) < rounds:
                 self._stages = selection.refine(table, self._most, self._stages)
         self._stages = max(tried, key=table.total)
 
@@ -165,14 +175,9 @@ class Drafter:
         room = min(self._survey.relief_stages, allowed - len(self._stages))
         self._relief = relief_stages(self._draft(), self._study, room, self._sagging(), stable, self._run)
         self._most = allowed - len(self._relief)
-        for _ in range(_RELIEF_CHECKS):
-            draft = self._draft()
-            for each, loop in self._relieved().items():
-                if not each.is_rescued_by(loop.loss) and (first := draft.first_fast_stage(each)):
-                    self._trials.rule_out(self._stages[first[0]].action_set, each)
-            self._check_reliances()
-        rescued = {each: loop for each, loop in self._relieved().items() if each.is_rescued_by(loop.loss)}
-        return self._draft(), rescued
+        self._relieved = {}
+        self._check_reliances()
+        return self._draft(), self._rescued_by_relief()
 
     def _sagging(self) -> dict[Surveyed, Row]:
         """What ends too low with no relief, whether a fast stage has fired or not."""
@@ -180,9 +185,33 @@ class Drafter:
         sags = {each: alone[each].sag if each in alone else each.sag for each in self.known}
         return {each: sag for each, sag in sags.items() if sag}
 
-    def _relieved(self) -> dict[Surveyed, Loop]:
-        sagging = list(self._sagging())
-        return dict(zip(sagging, self._draft().closed_loops(sagging, self._run), strict=True))
+    def _note_relief(self) -> None:
+        """Once the relief stages are known, a trial that may set one off counts for what it then comes to."""
+        if self._relief is None:
+            return
+        draft, concerned = self._draft(), {}
+        for each, loop in self.first_stage_alone(draft).items():
+            if loop.stages and each.is_rescued_by(loop.outlook):
+                action_set = self._stages[loop.stages[0]].action_set
+                trial = self._trials.of(action_set, each)
+                if trial.sag or draft.first_relief(trial.low_for) is not None:
+                    concerned[each] = action_set
+        new = [each for each, action_set in concerned.items() if (action_set, each) not in self._relieved]
+        for each, loop in zip(new, draft.closed_loops(new, self._run), strict=True):
+            fired = [stage - len(draft.actions) for stage in loop.stages[1:]]
+            self._relieved[concerned[each], each] = _Relieved(fired, loop.loss)
+        for each, action_set in concerned.items():
+            self._trials.conclude(action_set, each, self._relieved[action_set, each].loss)
+
+    def _rescued_by_relief(self) -> dict[Surveyed, Loop]:
+        draft, loops = self._draft(), {}
+        for each, loop in self.first_stage_alone(draft).items():
+            if loop.stages and (found := self._relieved.get((self._stages[loop.stages[0]].action_set, each))):
+                stages = [loop.stages[0], *(len(draft.actions) + stage for stage in found.fired)]
+                loops[each] = Loop(stages, loop.trigger, found.loss, found.loss, None)
+        unanswered = [each for each in self._sagging() if not draft.first_fast_stage(each)]
+        loops |= zip(unanswered, draft.closed_loops(unanswered, self._run), strict=True)
+        return {each: loop for each, loop in loops.items() if each.is_rescued_by(loop.loss)}
 
     def latest(self, draft: Draft, loops: dict[Surveyed, Loop]) -> dict[Surveyed, float]:
         """For those of each stage's rescues that are foreseen to have least time to spare."""

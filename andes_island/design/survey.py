@@ -103,11 +103,12 @@ def _blank_scheme(study: Study) -> Scheme:
 class Survey:
     """Knows what may be measured: the angles at `buses`, and the load angles of the `units` there.
 
-    Points share most of what they show, so each of N gets the share `effort` = 1 / sqrt(N) of the variants.
+    Points share most of what they show, so each of N gets the share `effort` = 1 / sqrt(N) of some runs.
     """
 
     def __init__(self, study: Study, points: int, run: TaskRunner) -> None:
         self._study, self._run, self.effort = study, run, points**-0.5
+        self._points = points
         grid, names = study.grid, Names(study.grid)
         running = grid.machines.bus[grid.machines.online].tolist()
         buses = sorted({names.bus(bus) for bus in study.design.buses} or set(running))
@@ -175,8 +176,11 @@ class Survey:
         return [each for each in self.simulate(shorter) if each.stable]
 
     def draw(self, points: Sequence[SolvedPoint], listed: Sequence[Surveyed], batches: int) -> list[Surveyed]:
-        """Fresh variants of the `listed` contingencies, as many at each of `points`."""
-        count = batches * self.effort * min(_DRAWS * sum(not each.stable for each in listed), len(listed))
+        """Fresh variants of the `listed` contingencies, as many at each of `points`.
+
+        What they must pin down is the same few stages, so their number does not grow with the points.
+        """
+        count = batches * min(_DRAWS * sum(not each.stable for each in listed), len(listed)) / self._points
         known = {(each.point, tuple(each.events)) for each in listed}
         drawn = {
             (point, tuple(each.events)): each

@@ -24,7 +24,7 @@ Question = tuple[SolvedPoint, Row]
 # Takes what is being done, and questions. Gives their answers, with None for a failure.
 TaskRunner = Callable[[str, list[Question]], list[Any]]
 
-_ANSWER_FORMAT = 4  # raise it when a kind of task answers otherwise
+_ANSWER_FORMAT = 5  # raise it when a kind of task answers otherwise
 
 
 def question(kind: str, point: SolvedPoint, events: Sequence[Event], **more: object) -> Question:

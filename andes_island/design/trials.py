@@ -1,7 +1,7 @@
 """What each set of actions does on each disturbance, and how late it may come."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -23,6 +23,7 @@ class Trial:
     latest: float | None = None  # by short runs at a series of delays, if they were made
     loss: float = np.inf  # as `Survey.outlook` counts it
     sag: Row | None = None
+    low_for: dict[str, float] = field(default_factory=dict)  # as in `Surveyed`
 
     def rescues_at(self, t: float) -> bool | None:
         """None if no whole run tells."""
@@ -65,8 +66,12 @@ class Trials:
             in_time = [t for t in times[:held] if trial.rescues_at(t) is not False]
             trial.latest = max([trial.holds, *in_time])
 
-    def rule_out(self, action_set: int, each: Surveyed) -> None:
-        self.of_set[action_set][each] = Trial(fails=-np.inf, latest=-np.inf)
+    def conclude(self, action_set: int, each: Surveyed, loss: float) -> None:
+        """With the loss that it has come to in closed loop."""
+        if each.is_rescued_by(loss):
+            self.of(action_set, each).loss = loss
+        else:
+            self.of_set[action_set][each] = Trial(fails=-np.inf, latest=-np.inf)
 
     def _tried(
         self, doing: str, asked: list[tuple[Surveyed, list[int], list[float]]]
@@ -95,6 +100,7 @@ class Trials:
                 held = found["held"] if each.is_rescued_by(loss) else 0
                 if times[0] > trial.holds and held:
                     trial.holds, trial.loss, trial.sag = times[0], loss, found["sag"]
+                    trial.low_for = found["low_for"]
                 elif times[0] > trial.holds:
                     trial.fails = min(trial.fails, times[0])
                 tried.append((trial, times, held))

@@ -31,6 +31,7 @@ from .sags import SagWatch, sag_of
 _RECORDED = 4.0  # s after the disturbance, within which a stable swing peaks
 _PAST_THE_SLIP = 0.6  # s
 _FIRST_SWINGS = 2.5  # s, in which lateness shows
+_NEAR_A_LIMIT = 0.1  # Hz
 _SEARCH_BUDGET, _PLANS_KEPT = 20, 2
 _MOST_OF_IT = 0.9  # of the output that a plan trips, which a choice among units must reach
 _LARGEST_STATION = 16  # units
@@ -158,7 +159,12 @@ def _lateness(base: BaseCase, scenario: Scenario, task: Row) -> list[Row]:
         hopeless = any(island[a] == island[b] >= 0 for a, b in task["parted"])
         if hopeless or not scenario.post_fault.constraints.met_by(grid, after):
             return {"held": 0, "lost": None}
-        first = prover.screened(at(0), _will_do if task["relief"] else _is_stable, settle=task["slow"])
+        passes, sags = _will_do if task["relief"] else _is_stable, SagWatch(after, scenario.settings)
+        first = prover.screened(
+            at(0), passes, settle=task["slow"], watch=sags.feed if task["relief"] else None
+        )
+        if first and not task["slow"] and _may_yet_fail(first, scenario.settings):
+            first = prover.screened(at(0), passes, settle=True)
         if first is None:
             return {"held": 0, "lost": None}
         good, bad = 1, len(times) + 1
@@ -167,9 +173,17 @@ def _lateness(base: BaseCase, scenario: Scenario, task: Row) -> list[Row]:
             run = prover.screened(at(middle - 1), lambda run: run.held_on_the_way, _FIRST_SWINGS)
             holds = run and {trip.name for trip in run.trips} <= {trip.name for trip in first.trips}
             good, bad = (middle, bad) if holds else (good, middle)
-        return {"held": good, "lost": list(first.cost[:2]), "sag": sag_of(first)}
+        return {"held": good, "lost": list(first.cost[:2]), "sag": sag_of(first), "low_for": sags.found()}
 
     return [tried(_in_service(row, scenario, names)) for row in task["sets"]]
+
+
+def _may_yet_fail(run: Run, settings: Settings) -> bool:
+    """Whether it holds at the horizon with a frequency so near a limit that it must be followed to rest."""
+    if not run.verdict:
+        return False
+    (low, high), last = settings.frequency_limits(run.grid.hertz)[2:], run.traces.frequency[-1]
+    return bool(((last < low + _NEAR_A_LIMIT) | (last > high - _NEAR_A_LIMIT)).any())
 
 
 def _is_stable(run: Run) -> bool:
@@ -184,7 +198,10 @@ def _will_do(run: Run) -> bool:
 def _loop(base: BaseCase, scenario: Scenario, task: Row) -> Row:
     """The closed loop as a screen. A failure that is slow to come needs the whole proof."""
     logic = SchemeLogic(Scheme.model_validate(task["scheme"]), scenario)
-    loop = PlanVerifier(base, scenario).prove_scheme(logic, proving=task["slow"])
+    prover = PlanVerifier(base, scenario)
+    loop = prover.prove_scheme(logic, proving=task["slow"])
+    if not task["slow"] and _may_yet_fail(loop.run, scenario.settings):
+        loop = prover.prove_scheme(logic)
     run, sag = loop.run, sag_of(loop.run)
     lost = list(run.cost[:2]) if sag else _lost(run)
     return {"lost": lost, "sag": sag, "firings": loop.firings}

@@ -12,6 +12,7 @@ from ..errors import InputError, PowerFlowError
 from ..runtime.progress import Deadline
 from ..scheme.closed_loop import LoopRun, run_scheme
 from ..scheme.logic import SchemeLogic
+from ..simulation.simulation import Samples
 from ..verification.course import Enough
 from ..verification.run import Run
 from ..verification.verifier import Verifier
@@ -97,12 +98,17 @@ class PlanVerifier:
         passes: Callable[[Run], bool],
         seconds: float | None = None,
         settle: bool = False,
+        watch: Callable[[Samples], object] | None = None,
     ) -> Run | None:
-        """The run as planned, if that of every variation `passes`. It is a screen, and no proof."""
+        """The run as planned, if that of every variation `passes`. It is a screen, and no proof.
+
+        `watch` is shown the run as planned.
+        """
         runs = {}
         for variation in self.order:
             verifier, varied = self._posed(actions, variation)
-            runs[variation] = verifier.run(varied, horizon=seconds, settle=settle)
+            shown = watch if variation == AS_PLANNED else None
+            runs[variation] = verifier.run(varied, horizon=seconds, settle=settle, watch=shown)
             if not passes(runs[variation]):
                 return None
         return runs[AS_PLANNED]
