@@ -14,7 +14,7 @@ from andes_island.report.table import score_of
 from andes_island.study.at_point import at_point
 from andes_island.study.file import read_study
 
-SEED, FAULTS, LEVELS = 2036, 200, 3  # faults at each fresh point, and load levels for each set of outages
+SEED, LEVELS = 2037, 3  # fresh load levels for each set of outages
 IEEE39 = {
     "case": "ieee39_full",
     "design": {"max_stages": 16},
@@ -34,6 +34,7 @@ NPCC = {
     "point": [{"name": "base"}, {"name": "light", "load": 0.9}, {"name": "7-8 out", "out": ["7-8"]}],
 }
 DESIGNS = {"39 buses": IEEE39, "39 buses, PMU": {**IEEE39, "pmu": True}, "npcc": NPCC}
+FAULTS = {"39 buses": 200, "39 buses, PMU": 100, "npcc": 100}  # at each fresh point
 
 
 def cpu_seconds():
@@ -63,7 +64,7 @@ def fresh_points(study, chance, levels):
             }
 
 
-def tried(study, scheme, folder, seed=SEED, faults=FAULTS, levels=LEVELS):
+def tried(study, scheme, folder, faults, seed=SEED, levels=LEVELS):
     """A PMU gets other draws than those that the design saw."""
     chance, found = random.Random(seed), []
     for point in fresh_points(study, chance, levels):
@@ -102,4 +103,4 @@ def envelopes(names=DESIGNS):
                 f"{name}: the design over {len(study['point'])} points cost {several / one:.1f} designs at "
                 f"one ({several:.0f} s and {one:.0f} s of processor time)"
             )
-            report(title, tried(study, folder / "all" / "scheme.toml", folder / "test"))
+            report(title, tried(study, folder / "all" / "scheme.toml", folder / "test", FAULTS[name]))

@@ -48,12 +48,13 @@ def design(study: Study, points: Sequence[SolvedPoint], run: TaskRunner) -> Desi
     )
     seen = [each for each in listed if each.name not in unseen]
     corners = probes.corners(study, points)
-    near_misses, drawn = survey.near_misses(seen), survey.draw([*points, *corners], seen, batches=2)
-    drafter = Drafter(study, survey, [*seen, *near_misses, *drawn], run)
+    drawn = survey.draw([*points, *corners], seen, batches=1)
+    drafter = Drafter(study, survey, [*seen, *drawn], run)
     draft = drafter.first_draft()
 
     probed = [*corners, *probes.inside(study, [*points, *corners], survey.chance)]
-    fresh = survey.draw([*points, *probed], seen, batches=5)
+    fresh = survey.draw([*points, *probed], seen, batches=3)
+    fresh += survey.near_misses([*seen, *drawn, *fresh], seen)
     broken = {each.point for each in drafter.failures(fresh)}
     withheld = [each for each in listed if each.name in unseen]
     lessons = [*fresh, *_harmed_at_any_point(draft, withheld, run)]

@@ -3,7 +3,7 @@
 import hashlib
 import math
 import random
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,6 +17,7 @@ from ..domain.names import Names
 from ..domain.types import Row
 from ..errors import InputError
 from ..parallel import design_tasks
+from ..planning.plan_verifier import clearing
 from ..scheme.definition import Accuracy, Scheme
 from ..scheme.measurements import Phasors
 from ..study.at_point import SolvedPoint
@@ -27,6 +28,7 @@ from .task_cache import TaskRunner, question
 
 _DRAWS = 4  # variants in a batch, for each unstable contingency at a single point
 _OF_CRITICAL = 2 / 3  # share of them that vary a contingency which is unstable as listed
+_SHORTENINGS = (0.12, 0.06, 0.03)  # shares of a fault's duration: the steps of the bisection
 _OUTAGE_TIME = 0.1  # s
 _SIGMAS = 3  # of a PMU's noise, that thresholds allow for
 _LEFT_TO_RELIEF = 0.2  # share of the load that it counts as, since there may be no such stage for it
@@ -142,6 +144,10 @@ class Survey:
         return self.loss(found["lost"], point) + _LEFT_TO_RELIEF if self.relief_stages else np.inf
 
     def simulate(self, disturbances: Sequence[Disturbance]) -> list[Surveyed]:
+        """One whose run fails is left out."""
+        return [each for each in self._simulated(disturbances) if each]
+
+    def _simulated(self, disturbances: Sequence[Disturbance]) -> list[Surveyed | None]:
         meters = self.blank.model_dump(mode="json", include={"rate", "pmu"})
         measured = {"buses": self.buses, "units": list(self.units.items()), "scheme": meters}
         questions = [question("survey", each.point, each.events, **measured) for each in disturbances]
@@ -157,30 +163,45 @@ class Survey:
                 found["sag"],
                 found["low_for"],
             )
+            if found
+            else None
             for each, found in zip(
                 disturbances, self._run("Simulating with no action", questions), strict=True
             )
-            if found
         ]
 
-    def near_misses(self, listed: Sequence[Surveyed]) -> list[Surveyed]:
-        """Shorter versions of the unstable faults. Those that are stable show what a scheme must ride out."""
-        ordered = sorted(listed, key=lambda each: -variants.duration(each.events))
-        mildest = {(each.point, variants.family(each.events)): each for each in ordered if not each.stable}
-        chosen = [each for each in mildest.values() if self.chance.random() < self.effort]
-        shorter = [
-            Disturbance(each.point, f"a variant of {each.name}", events)
-            for each in chosen
-            for events in variants.shorter(each.events)
-        ]
-        return [each for each in self.simulate(shorter) if each.stable]
+    def _batch(self, listed: Sequence[Surveyed]) -> int:
+        """Points share most of what they show, so it grows only as the cube root of their number."""
+        at_one_point = min(_DRAWS * sum(not each.stable for each in listed), len(listed)) / self._points
+        return math.ceil(at_one_point * self._points ** (1 / 3))
+
+    def near_misses(self, surveyed: Sequence[Surveyed], listed: Sequence[Surveyed]) -> list[Surveyed]:
+        """Unstable faults, shortened by bisection until they are just stable. A scheme must ride those out.
+
+        The shortest at each bus and point come first, up to one batch.
+        """
+        rank, taken = {}, Counter[object]()
+        for each in sorted(surveyed, key=lambda each: variants.duration(each.events)):
+            if not each.stable and (fault := clearing(each.events)):
+                rank[each] = taken[each.point, fault.bus]
+                taken[each.point, fault.bus] += 1
+        shares = dict.fromkeys(sorted(rank, key=rank.__getitem__)[: self._batch(listed)], 1 - _SHORTENINGS[0])
+        longest_stable = {}
+        for step in (*_SHORTENINGS[1:], 0.0):
+            shortened = {
+                each: Disturbance(each.point, f"a variant of {each.name}", events)
+                for each, share in shares.items()
+                if (events := variants.scaled(each.events, share))
+            }
+            for each, found in zip(shortened, self._simulated(list(shortened.values())), strict=True):
+                if found and found.stable:
+                    longest_stable[each] = found
+                shares[each] += step if found and found.stable else -step
+        return list(longest_stable.values())
 
     def draw(self, points: Sequence[SolvedPoint], listed: Sequence[Surveyed], batches: int) -> list[Surveyed]:
-        """Fresh variants of the `listed` contingencies, as many at each of `points`.
-
-        What they must pin down is the same few stages, so their number does not grow with the points.
-        """
-        count = batches * min(_DRAWS * sum(not each.stable for each in listed), len(listed)) / self._points
+        """Fresh variants of the `listed` contingencies, as many at each of `points`."""
+        count = batches * self._batch(listed)
         known = {(each.point, tuple(each.events)) for each in listed}
         drawn = {
             (point, tuple(each.events)): each

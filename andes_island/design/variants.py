@@ -2,7 +2,7 @@
 
 import math
 import random
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,12 +12,12 @@ from ..domain.grid import Grid
 from ..domain.timeline import switched
 from ..planning.plan_verifier import clearing, stretched
 
-_SHORTER = (0.93, 0.85)  # shares of the duration
 _DURATIONS, _IMPEDANCES = (0.7, 1.1), (0.25, 2.5)  # ranges of factors
 _TWO_LINES = 0.5  # share of those drawn that lose one more line
 
 
-def _scaled(events: Sequence[Event], factor: float) -> list[Event] | None:
+def scaled(events: Sequence[Event], factor: float) -> list[Event] | None:
+    """With its fault that many times as long. None if it has none to speak of."""
     fault = clearing(events)
     if not (fault and fault.clear and fault.clear - fault.t > 0.01):
         return None
@@ -34,11 +34,6 @@ def family(events: Sequence[Event]) -> tuple[Event, ...]:
     return tuple(replace(e, t=0, clear=0) if isinstance(e, Fault) else replace(e, t=0) for e in events)
 
 
-def shorter(events: Sequence[Event]) -> Iterator[list[Event]]:
-    """Of an unstable fault. Those that are stable are the widest swings that a trigger must ride through."""
-    return filter(None, (_scaled(events, factor) for factor in _SHORTER))
-
-
 def drawn(
     events: Sequence[Event], durations: tuple[float, float], grid: Grid, chance: random.Random
 ) -> list[Event]:
@@ -47,7 +42,7 @@ def drawn(
     A disturbance with no fault stays as it is.
     """
     seconds = chance.uniform(*np.multiply(durations, _DURATIONS).tolist())
-    varied = _scaled(events, seconds / own) if (own := duration(events)) else None
+    varied = scaled(events, seconds / own) if (own := duration(events)) else None
     if not (varied and (fault := clearing(varied)) and fault.clear):
         return list(events)
     factor = math.exp(chance.uniform(*map(math.log, _IMPEDANCES)))
