@@ -14,6 +14,7 @@ from . import probes
 from .draft import Draft, Loop
 from .drafter import Drafter
 from .follow_ups import with_follow_up_stages
+from .sampling import Sampler
 from .survey import Disturbance, Survey, Surveyed, held_out
 from .task_cache import TaskRunner
 
@@ -48,13 +49,14 @@ def design(study: Study, points: Sequence[SolvedPoint], run: TaskRunner) -> Desi
     )
     seen = [each for each in listed if each.name not in unseen]
     corners = probes.corners(study, points)
-    drawn = survey.draw([*points, *corners], seen, batches=1)
+    sampler = Sampler(survey, seen, len(points))
+    drawn = sampler.draw([*points, *corners], batches=1)
     drafter = Drafter(study, survey, [*seen, *drawn], run)
     draft = drafter.first_draft()
 
     probed = [*corners, *probes.inside(study, [*points, *corners], survey.chance)]
-    fresh = survey.draw([*points, *probed], seen, batches=3)
-    fresh += survey.near_misses([*seen, *drawn, *fresh], seen)
+    fresh = sampler.draw([*points, *probed], batches=3)
+    fresh += sampler.near_misses([*seen, *drawn, *fresh])
     broken = {each.point for each in drafter.failures(fresh)}
     withheld = [each for each in listed if each.name in unseen]
     lessons = [*fresh, *_harmed_at_any_point(draft, withheld, run)]

@@ -1,13 +1,10 @@
-"""A design's first step: contingencies and their variants, simulated with no action."""
+"""A design's first step: disturbances, simulated with no action."""
 
 import hashlib
-import math
 import random
-from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import cycle, islice
 
 import numpy as np
 
@@ -17,18 +14,12 @@ from ..domain.names import Names
 from ..domain.types import Row
 from ..errors import InputError
 from ..parallel import design_tasks
-from ..planning.plan_verifier import clearing
 from ..scheme.definition import Accuracy, Scheme
 from ..scheme.measurements import Phasors
 from ..study.at_point import SolvedPoint
 from ..study.file import Study
-from . import variants
-from .probes import state_of
 from .task_cache import TaskRunner, question
 
-_DRAWS = 4  # variants in a batch, for each unstable contingency at a single point
-_OF_CRITICAL = 2 / 3  # share of them that vary a contingency which is unstable as listed
-_SHORTENINGS = (0.12, 0.06, 0.03)  # shares of a fault's duration: the steps of the bisection
 _OUTAGE_TIME = 0.1  # s
 _SIGMAS = 3  # of a PMU's noise, that thresholds allow for
 _LEFT_TO_RELIEF = 0.2  # share of the load that it counts as, since there may be no such stage for it
@@ -110,7 +101,6 @@ class Survey:
 
     def __init__(self, study: Study, points: int, run: TaskRunner) -> None:
         self._study, self._run, self.effort = study, run, points**-0.5
-        self._points = points
         grid, names = study.grid, Names(study.grid)
         running = grid.machines.bus[grid.machines.online].tolist()
         buses = sorted({names.bus(bus) for bus in study.design.buses} or set(running))
@@ -145,9 +135,10 @@ class Survey:
 
     def simulate(self, disturbances: Sequence[Disturbance]) -> list[Surveyed]:
         """One whose run fails is left out."""
-        return [each for each in self._simulated(disturbances) if each]
+        return [each for each in self.simulate_each(disturbances) if each]
 
-    def _simulated(self, disturbances: Sequence[Disturbance]) -> list[Surveyed | None]:
+    def simulate_each(self, disturbances: Sequence[Disturbance]) -> list[Surveyed | None]:
+        """None for one whose run fails."""
         meters = self.blank.model_dump(mode="json", include={"rate", "pmu"})
         measured = {"buses": self.buses, "units": list(self.units.items()), "scheme": meters}
         questions = [question("survey", each.point, each.events, **measured) for each in disturbances]
@@ -169,64 +160,6 @@ class Survey:
                 disturbances, self._run("Simulating with no action", questions), strict=True
             )
         ]
-
-    def _batch(self, listed: Sequence[Surveyed]) -> int:
-        """Points share most of what they show, so it grows only as the cube root of their number."""
-        at_one_point = min(_DRAWS * sum(not each.stable for each in listed), len(listed)) / self._points
-        return math.ceil(at_one_point * self._points ** (1 / 3))
-
-    def near_misses(self, surveyed: Sequence[Surveyed], listed: Sequence[Surveyed]) -> list[Surveyed]:
-        """Unstable faults, shortened by bisection until they are just stable. A scheme must ride those out.
-
-        The shortest at each bus and point come first, up to one batch.
-        """
-        rank, taken = {}, Counter[object]()
-        for each in sorted(surveyed, key=lambda each: variants.duration(each.events)):
-            if not each.stable and (fault := clearing(each.events)):
-                rank[each] = taken[each.point, fault.bus]
-                taken[each.point, fault.bus] += 1
-        shares = dict.fromkeys(sorted(rank, key=rank.__getitem__)[: self._batch(listed)], 1 - _SHORTENINGS[0])
-        longest_stable = {}
-        for step in (*_SHORTENINGS[1:], 0.0):
-            shortened = {
-                each: Disturbance(each.point, f"a variant of {each.name}", events)
-                for each, share in shares.items()
-                if (events := variants.scaled(each.events, share))
-            }
-            for each, found in zip(shortened, self._simulated(list(shortened.values())), strict=True):
-                if found and found.stable:
-                    longest_stable[each] = found
-                shares[each] += step if found and found.stable else -step
-        return list(longest_stable.values())
-
-    def draw(self, points: Sequence[SolvedPoint], listed: Sequence[Surveyed], batches: int) -> list[Surveyed]:
-        """Fresh variants of the `listed` contingencies, as many at each of `points`."""
-        count = batches * self._batch(listed)
-        known = {(each.point, tuple(each.events)) for each in listed}
-        drawn = {
-            (point, tuple(each.events)): each
-            for point in points
-            for each in self._drawn_at(point, listed, math.ceil(count / len(points)))
-        }
-        return self.simulate([each for key, each in drawn.items() if key not in known])
-
-    def _drawn_at(self, point: SolvedPoint, listed: Sequence[Surveyed], count: int) -> Iterator[Disturbance]:
-        """A fault lasts from about its shortest time that is unstable with these outages, to its longest."""
-        alike = [each for each in listed if state_of(each.point) == state_of(point)]
-        seen, unstable = {each.name for each in alike}, {each.name for each in alike if not each.stable}
-        families = defaultdict(list)
-        for contingency in sorted(point.study.contingencies, key=lambda c: variants.duration(c.events)):
-            families[variants.family(contingency.events)].append(contingency)
-        known = [family for family in families.values() if any(c.name in seen for c in family)]
-        critical = [family for family in known if any(c.name in unstable for c in family)]
-        others = [family for family in known if not any(c.name in unstable for c in family)]
-        of_critical = round(count * max(_OF_CRITICAL, len(critical) / len(known))) if critical else 0
-        for group, number in ((critical, of_critical), (others, count - of_critical)):
-            for family in islice(cycle(self.chance.sample(group, len(group))), number):
-                mildest = next((c for c in family if c.name in unstable), family[-1])
-                durations = variants.duration(mildest.events), variants.duration(family[-1].events)
-                events = variants.drawn(mildest.events, durations, point.study.grid, self.chance)
-                yield Disturbance(point, f"a variant of {mildest.name}", events)
 
     def outages(self, surveyed: Sequence[Surveyed]) -> list[Surveyed]:
         """The mere loss, at every point, of each line that some point may not survive.

@@ -14,7 +14,8 @@ from andes_island.design.designer import design
 from andes_island.design.draft import Loop
 from andes_island.design.entry import solved_points
 from andes_island.design.follow_ups import harmless_pairs
-from andes_island.design.survey import Surveyed
+from andes_island.design.sampling import Sampler
+from andes_island.design.survey import Disturbance, Survey, Surveyed
 from andes_island.design.task_cache import TaskCache
 from andes_island.parallel.workers import Workers
 from andes_island.study.file import read_study
@@ -75,3 +76,15 @@ def test_the_stage_and_the_rescue_that_a_design_foresees_are_those_of_the_closed
         assert loop.stages[0] == foreseen.stages[0] and each.is_rescued_by(loop.loss)
         assert loop.trigger == pytest.approx(foreseen.trigger, abs=1e-4)
     assert all(latest >= designed.loops[each].trigger - 1e-4 for each, latest in designed.latest.items())
+
+
+def test_a_near_miss_is_stable_and_within_the_last_step_of_its_critical_clearing_time():
+    sweep = {**SWEEP, "lines": ["4-14"], "ends": "to", "clearing": [0.29]}
+    study = read_study({"case": "ieee39_full", "sweep": [sweep]})
+    (point,), (contingency,) = solved_points(study)[0], study.contingencies
+    with closing(Workers(1, None, False)) as workers:
+        survey = Survey(study, 1, TaskCache(Path(), workers).ask)
+        listed = survey.simulate([Disturbance(point, "listed", contingency.events)])
+        (near,) = Sampler(survey, listed, 1).near_misses(listed)
+        (longer,) = survey.simulate([Disturbance(point, "longer", variants.scaled(near.events, 1.05))])
+    assert near.stable and not (listed[0].stable or longer.stable)
