@@ -31,7 +31,7 @@ class Design:
     probe_loops: dict[Surveyed, Loop]  # of what is unstable there
     breaking: list[SolvedPoint]  # those of `probed` for which it was designed again
     loops: dict[Surveyed, Loop]  # of all that it was to answer, with the first stage and relief alone
-    latest: dict[Surveyed, float]  # trigger time at which that stage still rescues, of the tightest few
+    latest: dict[Surveyed, float]  # trigger time at which that stage still rescues, where it was measured
     coverage: list[float]  # foreseen, for 1, 2, ... stages
 
     @property

@@ -214,7 +214,7 @@ class Drafter:
         return {each: loop for each, loop in loops.items() if each.is_rescued_by(loop.loss)}
 
     def latest(self, draft: Draft, loops: dict[Surveyed, Loop]) -> dict[Surveyed, float]:
-        """For those of each stage's rescues that are foreseen to have least time to spare."""
+        """For the rescues where it has been measured, and each stage's that are foreseen to be tightest."""
         sets, foreseen = self._sets_of(draft), self._finder.table().latest
         spare = defaultdict[int, dict[Surveyed, float]](dict)
         for u, each in enumerate(self._unstable):
@@ -226,8 +226,8 @@ class Drafter:
             for each in sorted(its, key=its.__getitem__)[:_TIGHTEST]
         }
         self._trials.measure({each: ([k], loops[each].trigger) for each, k in tightest.items()})
-        trials = {each: self._trials.of(k, each) for each, k in tightest.items()}
-        return {each: max(trial.holds, trial.latest or 0) for each, trial in trials.items()}
+        trials = {each: self._trials.of(sets[stage], each) for stage, its in spare.items() for each in its}
+        return {each: max(one.holds, one.latest) for each, one in trials.items() if one.latest is not None}
 
     def coverage(self) -> list[float]:
         return selection.coverage(self._finder.table(), self._stages, self._most)
