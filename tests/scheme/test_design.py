@@ -93,6 +93,15 @@ def test_restarts_never_make_a_choice_worse(seed):
     assert len(shaken) <= 4 and evidence.total(shaken) >= evidence.total(stages)
 
 
+def test_a_wrong_stage_that_wins_the_real_race_gets_a_slower_trigger():
+    firing = np.array([[0.1, 0.21], [0.2, np.inf], [np.inf, 0.2]])
+    evidence = table_of(firing, EACH_ITS_OWN)
+    stages = selection.select(evidence, 2)
+    assert sorted(stages) == [(0, 0), (2, 1)]
+    evidence.firing[0, 1] = 0.19
+    assert sorted(selection.select(evidence, 2, stages)) == [(1, 0), (2, 1)]
+
+
 def test_coverage_drops_the_least_useful_stage_first():
     own = np.array([[1, 0, 0, 0, 0, 0], [0, 1, 1, 1, 0, 0], [0, 0, 0, 0, 1, 1]], bool)
     evidence = table_of(np.where(own, 0.1, np.inf), np.where(own, 0.3, -np.inf))
