@@ -35,6 +35,10 @@ class PostFaultProblem:
     def may_shed(self) -> Array:
         return np.isfinite(self.priority)
 
+    @property
+    def most_shed_mw(self) -> float:
+        return float(self.settings.max_load_loss * self.grid.load_mw.sum())
+
     @cached_property
     def set_point_room(self) -> tuple[Array, Array]:
         """The MW by which a plan may lower and raise each set point."""

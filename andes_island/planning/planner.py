@@ -109,12 +109,12 @@ def plan(base: BaseCase, scenario: Scenario) -> Outcome:
     outcome, candidate = Outcome(base, scenario, splitter, notes=notes), None
     if scenario.regions:
         queue = Queue(post_fault, None, _trusted(base))
-        queue.propose(enclosures(post_fault))
+        queue.add(enclosures(post_fault))
         candidate = queue.pop(math.inf)
     elif settings.method == "auto":
         topologies, source = Topologies(post_fault, splitter, splitter.count), Proposal(ActionSet(), NO_CUT)
         queue = Queue(post_fault, splitter.count, _trusted(base))
-        queue.propose([*topologies.slow(source), *topologies.slow(source, thorough=True)])
+        queue.add([topologies.slow(source), topologies.slow(source, thorough=True)])
         candidate = queue.pop(math.inf)
     if candidate:
         actions, outcome.origin = candidate.first.actions, candidate.proposal.origin
@@ -195,10 +195,17 @@ def _search(
 
     pickup = overload_pickups(base.grid, settings.protection) if settings.protection else None
     search = Search(
-        scenario.post_fault, outcome.splitter, simulate, no_action, always_split, _trusted(base), pickup
+        scenario.post_fault,
+        outcome.splitter,
+        simulate,
+        no_action,
+        always_split,
+        _trusted(base),
+        pickup,
+        given,
     )
     with Lookahead(prover, processes) as lookahead:
-        best = search.as_it_is(given) if given and not settings.corrects else search.run(given, minimal)
+        best = search.as_it_is(given) if given and not settings.corrects else search.run(minimal)
     prover.deadline, prover.enough = Deadline(), None
     answer = no_action if no_action.verdict and not (always_split or best.run.verdict) else best.run
     outcome.origin = "no action" if answer is no_action else best.origin

@@ -1,5 +1,6 @@
 """A plan as the search holds it, and what came of simulating it."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -33,6 +34,20 @@ class Proposal:
 
 
 @dataclass(frozen=True, eq=False)
+class Idea:
+    """Cuts that are still to be drawn. The other fields hold for all of them, as in a `Proposal`."""
+
+    topology: ActionSet
+    penalty: float
+    is_tested: bool
+    draw: Callable[[], Iterable[Proposal]]
+
+    @classmethod
+    def on_top_of(cls, source: Proposal, draw: Callable[[], Iterable[Proposal]]) -> "Idea":
+        return cls(source.topology, source.penalty, source.is_tested, draw)
+
+
+@dataclass(frozen=True, eq=False)
 class Candidate:
     proposal: Proposal
     first: Step
@@ -49,6 +64,9 @@ class Candidate:
     @property
     def steps(self) -> Steps:
         return self.first.actions, self.second.actions if self.second else ActionSet()
+
+
+Waiting = Idea | Proposal | Candidate
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,12 +15,17 @@ from scipy.sparse.linalg import SuperLU
 
 from ..coherency.swing import heading
 from ..domain.action_set import ActionSet
-from ..domain.grid import factorise, terminal_power
+from ..domain.grid import Grid, factorise, terminal_power
 from ..domain.scenario import PostFaultProblem
 from ..domain.types import Array
 from ..verification.monitors.end_state import voltage_limits
 from ..verification.monitors.settling import SPAN
 from . import tuning
+
+
+def disrupted(grid: Grid, topology: ActionSet) -> float:
+    """The MW on the lines that are opened, as a share of the load."""
+    return float(np.abs(grid.branches.flow.real[list(topology.open)]).sum() / max(grid.load_mw.sum(), 1))
 
 
 class Estimate:
@@ -71,13 +76,16 @@ class Estimate:
             machines.power.real + machines.moved - machines.gain * deviation, machines.p_min, machines.p_max
         )
 
-    def response(self, island: int, deviation: float) -> float:
-        """MW that the island's machines add if they end at a speed deviation ``dw`` (pu) after T seconds.
+    def response(self, island: int, deviation: float, seconds: float | None = None) -> float:
+        """MW that the island's machines add if they end at a speed deviation ``dw`` (pu) after T `seconds`.
 
         ``sum of clip(P - K dw) - P - (D + 2 E / T) dw``, with K and D in MW/pu and E in MW s.
+        By default T is the time for which a run is followed.
         """
         machines = self.grid.machines
-        passive = machines.damping + 2 * machines.inertia / max(self.problem.settings.horizon, SPAN)
+        passive = machines.damping + 2 * machines.inertia / (
+            seconds or max(self.problem.settings.horizon, SPAN)
+        )
         added = self.output(deviation) - self.output(0) - passive * deviation
         return float(added[self.grid.members(island)].sum())
 
@@ -90,11 +98,16 @@ class Estimate:
         return machines.online * stiffness / machines.reactance
 
     @cached_property
-    def _network(self) -> SuperLU:
+    def holding(self) -> Array:
+        """Y at each bus. A plant with no model holds its voltage exactly."""
         grid = self.grid
         grounding = np.bincount(grid.machines.bus, self.exciter_admittance, grid.size) + 1e-3
         grounding[grid.plants.bus[grid.plants.online & grid.plants.of_model("PV", "Slack")]] += 1e3
-        return factorise(grid.laplacian(grid.branches.susceptance, grounding))
+        return grounding
+
+    @cached_property
+    def _network(self) -> SuperLU:
+        return factorise(self.grid.laplacian(self.grid.branches.susceptance, self.holding))
 
     @cached_property
     def _dc_network(self) -> SuperLU:
@@ -105,7 +118,7 @@ class Estimate:
         return self._network.solve(injection)
 
     @cached_property
-    def _pick_up(self) -> Array:
+    def pick_up(self) -> Array:
         """Each bus's share of an imbalance of its island: by the governors' gains, and else by inertia."""
         grid, machines = self.grid, self.grid.machines
         weight = (machines.gain + machines.damping + 1e-3 * machines.inertia) * machines.online
@@ -115,7 +128,7 @@ class Estimate:
     def flow_of(self, injection: Array) -> Array:
         """The MW that those injections send through each branch."""
         grid, lines = self.grid, self.grid.branches
-        balanced = injection - self._pick_up * np.bincount(grid.components, injection)[grid.components]
+        balanced = injection - self.pick_up * np.bincount(grid.components, injection)[grid.components]
         angle = self._dc_network.solve(balanced * (grid.islands >= 0))
         return lines.susceptance * (angle[lines.bus1] - angle[lines.bus2])
 
@@ -126,9 +139,7 @@ class Estimate:
         row = self._dc_network.solve(
             np.bincount(lines.bus1, sent, grid.size) - np.bincount(lines.bus2, sent, grid.size)
         )
-        return (row - np.bincount(grid.components, row * self._pick_up)[grid.components]) * (
-            grid.islands >= 0
-        )
+        return (row - np.bincount(grid.components, row * self.pick_up)[grid.components]) * (grid.islands >= 0)
 
     @cached_property
     def flow(self) -> Array:
@@ -136,14 +147,6 @@ class Estimate:
         grid, lines = self.grid, self.grid.branches
         before = self.problem.intact.branches.flow.real * lines.online * (grid.islands[lines.bus1] >= 0)
         return before + self.flow_of(self.mismatch.real)
-
-    @property
-    def disrupted(self) -> float:
-        """The MW on the lines that are opened, as a share of the load."""
-        before = self.problem.grid
-        return np.abs(before.branches.flow.real[list(self.topology.open)]).sum() / max(
-            before.load_mw.sum(), 1
-        )
 
     def risk(self, shed: Array) -> float:
         """Beside the flow `disrupted`: 0 for a plan that disturbs nothing, and 1 for one unlikely to hold.

@@ -11,7 +11,7 @@ from ..domain.types import Array
 from ..verification.run import Run
 from ..verification.verdict import COLLAPSE, Verdict
 from . import tuning
-from .candidate import Attempt, Candidate, Proposal
+from .candidate import Attempt, Candidate, Proposal, Waiting
 from .estimate import Estimate
 from .lessons import Lessons
 from .levers import Levers
@@ -38,7 +38,7 @@ def unavoidable_trips(run: Run, until: float) -> ActionSet | None:
 
 def follow_ups(
     attempt: Attempt, topologies: Topologies, pickup: Array | None, is_nearer: bool = False
-) -> Iterator[Candidate | Proposal]:
+) -> Iterator[Waiting]:
     candidate, problem = attempt.candidate, attempt.candidate.first.estimate.problem
     late = [each for each in failures_of(attempt.run) if _is_for_an_operator(attempt, each, problem)]
     for k, failure in enumerate(failures_of(attempt.run)):
@@ -84,7 +84,7 @@ def lighter(holding: Attempt, attempts: Sequence[Attempt]) -> Candidate | None:
     noise = tuning.RESOLUTION * (holding.run.cost.load_mw if holding.run.trips else step.shed_mw)
     if not step.shed_mw or step.shed_mw - max(same, default=0) < max(noise, tuning.SMALLEST_MW):
         return None
-    return candidate.with_last(replace(step, cap=(max(same) + step.shed_mw) / 2 if same else 0.0))
+    return candidate.with_last(step.capped((max(same) + step.shed_mw) / 2 if same else 0.0))
 
 
 def blame(candidate: Candidate, failure: Run) -> float:

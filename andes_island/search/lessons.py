@@ -16,8 +16,12 @@ from ..verification.monitors.end_state import violations_at_the_end, voltage_lim
 from ..verification.run import Run
 from ..verification.verdict import COLLAPSE, Verdict, Violation
 from . import tuning
+from .estimate import Estimate
 from .levers import FREE
-from .sizing import Step, frequency_of, units_to_trip
+from .sensitivity import Sensitivity
+from .sizing import VOLTAGE_MARGIN, Step, frequency_of, units_to_trip
+
+AC = True
 
 
 def failed_islands(grid: Grid, run: Run) -> dict[int, Violation]:
@@ -121,7 +125,7 @@ class Lessons:
         merit = (merit > 0) * (1 + merit / max(merit.max(initial=0), 1e-12)) / 2
         more = max(self._more_shedding(step, island), -self._estimate.surplus[island] / 2) * (1 + 2 * strong)
         effect = self._levers.vector(shed=merit)
-        step = replace(step, cap=self._failed.shed_mw + more)
+        step = step.capped(self._failed.shed_mw + more)
         return step.needing(("slip", island), 1, effect, more, self._failed.x)
 
     def _imbalance(self, island: int, violation: Violation) -> float:
@@ -152,8 +156,10 @@ class Lessons:
     def _missing_in_the_end(self, island: int, violation: Violation) -> float:
         deviation = violation.value / self._grid.hertz - 1
         aim = self._levers.aims[3 if deviation > 0 else 2]
+        problem = self._estimate.problem
+        seconds = max(violation.t - problem.action_time, problem.settings.horizon)
         return (
-            self._estimate.response(island, deviation) - self._estimate.response(island, aim)
+            self._estimate.response(island, deviation, seconds) - self._estimate.response(island, aim)
         ) / tuning.AIM
 
     def _frequency(self, step: Step, island: int, violation: Violation, strong: bool) -> Step:
@@ -163,11 +169,11 @@ class Lessons:
         problem = self._estimate.problem
         is_sudden = violation.t < problem.action_time + problem.settings.horizon * (1 - tuning.AIM)
         if strong or is_sudden:
-            supply, step = supply * levers.vector(shed=1), replace(step, cap=np.inf)
+            supply, step = supply * levers.vector(shed=1), step.capped(np.inf)
         elif violation.criterion == "final frequency":
-            mw, step = self._missing_in_the_end(island, violation), replace(step, cap=np.inf)
+            mw, step = self._missing_in_the_end(island, violation), step.capped(np.inf)
         elif side * (mw := -(self._estimate.surplus[island] + supply @ x)) > tuning.SMALLEST_MW:
-            step = replace(step, cap=self._failed.shed_mw)
+            step = step.capped(self._failed.shed_mw)
         else:  # its set points balance it already
             return self._frequency(step, island, violation, strong=True)
         return step.needing(frequency_of(self._estimate, island), side, side * supply, abs(mw), x)
@@ -181,7 +187,7 @@ class Lessons:
     def _voltage(self, step: Step, island: int, violation: Violation, strong: bool) -> Step:
         """A need for the worst bus, and then for the worst that this is not expected to cure."""
         grid, x, side = self._grid, self._failed.x, 1 if violation.value < violation.limit else -1
-        excess = self._beyond_the_limits(island)[side < 0] + tuning.SET_POINT_RANGE * (1 - tuning.AIM)
+        excess = self._beyond_the_limits(island)[side < 0] + VOLTAGE_MARGIN
         if violation.criterion == COLLAPSE or excess.max() <= 0:  # it shows the place, and not the amount
             change = np.where(
                 self._run.grid.islands + 1 == violation.island,
@@ -191,14 +197,16 @@ class Lessons:
             bus = change.argmax() if violation.bus is None else grid.buses.idx.index(violation.bus)
             excess = np.where(np.arange(grid.size) == bus, max(change[bus], tuning.SET_POINT_RANGE), 0)
         cap = self._failed.shed_mw + strong * self._more_shedding(step, island)
-        step = replace(step, cap=max(cap, 0 if step is self._failed else step.cap))
+        step = step.capped(max(cap, 0 if step is self._failed else step.cap))
         while excess[bus := int(excess.argmax())] > 1e-9:
-            reach = self._estimate.voltage_sensitivity(1.0 * (np.arange(grid.size) == bus))
+            by_mw, reach = self._answer_of(bus)
             # The estimate has promised too much as often as this bus has been cured before.
             tries = 1 + strong + sum(need[:2] == (("voltage", bus), side) for need in step.needs)
-            step = step.needing(("voltage", bus), side, side * self._lift(reach), tries * excess[bus], x)
+            step = step.needing(
+                ("voltage", bus), side, side * self._lift(by_mw, reach), tries * excess[bus], x
+            )
             excess = excess - excess[bus] * reach / reach[bus]
-        other = self._beyond_the_limits(island)[side > 0] + tuning.SET_POINT_RANGE * (1 - tuning.AIM)
+        other = self._beyond_the_limits(island)[side > 0] + VOLTAGE_MARGIN
         subject = "voltage", int(other.argmax())
         if (
             violation.criterion != COLLAPSE
@@ -206,25 +214,37 @@ class Lessons:
             and all(need.subject != subject for need in step.needs)
         ):
             # The cure must not push the other extreme over its limit.
-            reach = self._estimate.voltage_sensitivity(1.0 * (np.arange(grid.size) == subject[1]))
-            step = step.needing(subject, -side, -side * self._lift(reach), other.max(), x)
+            step = step.needing(
+                subject, -side, -side * self._lift(*self._answer_of(subject[1])), other.max(), x
+            )
         return step
 
-    def _lift(self, reach: Array) -> Array:
-        """By how much each lever raises a bus, whose answer to a pu of Mvar at each bus is `reach`.
+    @cached_property
+    def _sensitivity(self) -> Sensitivity | None:
+        problem, run = self._estimate.problem, self._run
+        try:
+            return Sensitivity(Estimate(replace(problem, grid=run.grid), ActionSet()), run.phasors)
+        except RuntimeError:
+            return None
 
-        A MW that need not travel saves the Mvar ``2 x P`` in each branch on its way. A tap changer that aims
-        lower, or is kept from the moves that it made, takes that share off its loads.
+    def _answer_of(self, bus: int) -> tuple[Array, Array]:
+        """That of its voltage to a MW at each bus, and to a pu of Mvar."""
+        estimate, lines, base = self._estimate, self._grid.branches, self._grid.base_mva
+        if self._sensitivity and not self._run.verdict.slip and AC:
+            by_power, reach = self._sensitivity.of_bus(bus)
+            if reach[bus] > 0:
+                return by_power / base, reach.clip(min=0)
+        reach = estimate.voltage_sensitivity(1.0 * (np.arange(self._grid.size) == bus))
+        losses = (reach[lines.bus1] + reach[lines.bus2]) * self._flow / np.maximum(lines.susceptance, 1e-9)
+        return -estimate.flow_sensitivity(losses / base**2), reach
+
+    def _lift(self, by_mw: Array, reach: Array) -> Array:
+        """By how much each lever raises a bus, whose answer is `by_mw` to a MW and `reach` to a pu of Mvar.
+
+        A tap changer that aims lower, or is kept from the moves that it made, takes that share off its loads.
         """
         estimate, levers, grid = self._estimate, self._levers, self._grid
-        lines, loads, taps, base = grid.branches, grid.loads, grid.regulators.taps, grid.base_mva
-        losses = (
-            (reach[lines.bus1] + reach[lines.bus2])
-            * self._flow
-            / np.maximum(lines.susceptance, 1e-9)
-            / base**2
-        )
-        by_mw = -estimate.flow_sensitivity(losses)
+        loads, taps, base = grid.loads, grid.regulators.taps, grid.base_mva
         by_load = by_mw[loads.bus] * grid.load_mw + reach[loads.bus] * loads.power.imag * loads.online / base
         at_bus = np.bincount(loads.bus, by_load, grid.size)
         behind = np.array(
@@ -259,7 +279,7 @@ class Lessons:
         ) & self._estimate.problem.may_shed
         effect = levers.vector(shed=stricken)
         rest = float(grid.load_mw @ stricken - effect @ self._failed.x)
-        return replace(step, cap=max(step.cap, self._failed.shed_mw) + rest).needing(
+        return step.capped(max(step.cap, self._failed.shed_mw) + rest).needing(
             ("load", island), 1, effect, rest, self._failed.x
         )
 
@@ -276,4 +296,4 @@ class Lessons:
         for i in np.argsort(-used)[: min((used >= 1).sum(), 2 * tuning.PATIENCE)].tolist():
             relief = step.relief_of(i, np.sign(flow[i]))
             step = step.needing(("flow", i), 1, relief, abs(flow[i]) * (1 - aim / used[i]), x)
-        return replace(step, cap=np.inf)
+        return step.capped(np.inf)

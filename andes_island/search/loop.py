@@ -1,6 +1,6 @@
 """Best first over plans: propose, size, simulate, learn from the failure, and prune the winner."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache, partial
 
@@ -15,7 +15,8 @@ from ..partition.splitter import Splitter
 from ..runtime.progress import OutOfTimeError
 from ..verification.run import Run
 from . import tuning
-from .candidate import Attempt, Candidate, Proposal, Steps
+from .candidate import Attempt, Candidate, Proposal, Steps, Waiting
+from .cutoff import Cutoff
 from .enclosures import enclosures, has_a_boundary
 from .estimate import Estimate
 from .follow_ups import blame, failures_of, follow_ups, lighter, unavoidable_trips
@@ -35,7 +36,7 @@ class Search:
     """`simulate` gives a run up once it has lost too much to win. `pickup` is each overload relay's, in MVA.
 
     With `must_split`, a plan that makes no island is a last resort: where doing nothing fails, and the user
-    has not asked for a number of islands.
+    has not asked for a number of islands. With a cut `given`, only its other actions are sought.
     """
 
     def __init__(
@@ -47,11 +48,14 @@ class Search:
         must_split: bool,
         trusted: Callable[[Grid], bool],
         pickup: Array | None = None,
+        given: Proposal | None = None,
     ) -> None:
         self._problem, self._simulate, self._pickup, self._asked = problem, simulate, pickup, splitter.asked
         self._must_split, self._loss = must_split or bool(splitter.asked), Loss.for_problem(problem)
         self._topologies = Topologies(problem, splitter, splitter.asked)
-        self._new_queue = partial(Queue, problem, splitter.asked, trusted, no_action, pickup)
+        self._new_queue = partial(
+            Queue, problem, splitter.asked, trusted, no_action, pickup, self._keeps_the_cut
+        )
         self._queue = self._new_queue()
         foreseen = unavoidable_trips(no_action, problem.action_time)
         idle = Candidate(
@@ -60,17 +64,17 @@ class Search:
         )
         self._nothing = Attempt(idle, idle.steps, no_action, self._loss.of(no_action.journal))
         self._components = cache(lambda cut: problem.grid.opened(cut).components)
-        self._given: Proposal | None = None
-        self._postponed: list[Candidate] | None = []  # None once they have been taken up
+        self._given = given
+        is_optional = not (self._must_split or given)
+        self._cutoff = Cutoff.beside(self._nothing if is_optional else None, problem.most_shed_mw)
         self._has_a_boundary = has_a_boundary(problem)
         self.attempts: list[Attempt] = []
         self.best: Attempt | None = self._nothing if no_action.verdict and not self._must_split else None
         self.stopped: str | None = None
         self.is_minimal = False
 
-    def run(self, given: Proposal | None, minimal: bool = True) -> Attempt:
-        """With a cut `given`, only its other actions are sought. Cut short, it gives its best so far."""
-        self._given = given
+    def run(self, minimal: bool = True) -> Attempt:
+        """Cut short, it gives its best so far."""
         try:
             self._explore()
             self._ask_whether_tripping_is_enough()
@@ -87,15 +91,15 @@ class Search:
                 raise
             self.stopped = "time" if isinstance(error, OutOfTimeError) else "interrupt"
         if not (self.attempts or self.best):
-            if given is None:
+            if self._given is None:
                 raise InputError("No cut meets the constraints and leaves every load a source. Relax them.")
-            return self.as_it_is(given)
+            return self.as_it_is(self._given)
         last_resort = None if self._asked or self._problem.regions else self.without_a_split()
         return self.best or last_resort or max(self.attempts, key=self._closeness)
 
     def _explore(self) -> None:
         """The method. It ends when no plan that may win is left, or when its patience has run out."""
-        self._offer(self._first_proposals())
+        self._queue.add(self._first_proposals())
         without_gain, is_widened = 0, False
         while not self.best or without_gain < tuning.PATIENCE * (3 if self.best.run.cost.load_mw else 1):
             needs_ideas = not is_widened and (not self.best or self.best.run.cost.load_mw > 0)
@@ -110,11 +114,13 @@ class Search:
                 )
                 without_gain = 0 if gained else without_gain + 1
             elif needs_ideas:
-                self._offer(self._slower_proposals())
+                self._queue.add(self._slower_proposals())
                 is_widened = True
             else:
                 break
-        self._take_up_the_postponed()
+        for candidate in self._cutoff.postponed():
+            if self.best and self.best.loss > self._problem.most_shed_mw:
+                self._try(candidate, candidate.steps)
         self._lighten()
 
     def _ask_whether_tripping_is_enough(self) -> None:
@@ -126,7 +132,7 @@ class Search:
             and not (self._given or self._problem.regions or self.without_a_split())
         ):
             queue, source = self._new_queue(), self._nothing.candidate.proposal
-            queue.propose(
+            queue.add(
                 each
                 for run in failures_of(self._nothing.run)[:1]
                 for each in self._topologies.tripping(source, run)
@@ -135,15 +141,19 @@ class Search:
                 self._try(candidate, candidate.steps)
 
     def _learn(self, attempt: Attempt) -> None:
-        self._queue.learn_from_relays(attempt.candidate, attempt.run)
+        self._queue.experience.note_cascade(attempt.candidate, attempt.run)
         for failure in failures_of(attempt.run)[:1]:
-            self._queue.learn(attempt.candidate, failure, blame(attempt.candidate, failure))
+            self._queue.experience.note_failure(attempt.candidate, failure, blame(attempt.candidate, failure))
         if not any(attempt.ends_like(other) for other in self.attempts[:-1]):
-            self._offer(follow_ups(attempt, self._topologies, self._pickup, self._has_come_nearer(attempt)))
+            self._queue.add(
+                follow_ups(attempt, self._topologies, self._pickup, self._has_come_nearer(attempt))
+            )
         if attempt is self.best and attempt is not self._nothing:
             self._lighten(steps=2)
         if attempt.run.verdict and self._must_split and not self._splits(attempt.steps[0]):
-            self._offer(self._topologies.slow(replace(attempt.candidate.proposal, penalty=tuning.SETBACK)))
+            self._queue.add(
+                [self._topologies.slow(replace(attempt.candidate.proposal, penalty=tuning.SETBACK))]
+            )
 
     def _has_come_nearer(self, attempt: Attempt) -> bool:
         """Whether its second step loses little more than its first did alone, and less than the best plan."""
@@ -164,49 +174,21 @@ class Search:
         if len(self.attempts) >= self._problem.settings.budget:
             raise _OutOfBudgetError
         counts = not self._must_split or self._splits(steps[0]) or may_tie
-        to_beat = self.best.loss + may_tie * 1e-3 if self.best and counts else np.inf
-        # A cascade is followed no further once it can gain no more than the noise in its loss.
-        is_cascade = self.best and self.best.run.trips and self.best.run.cost.load_mw and not may_tie
-        useful = min(to_beat * (1 - tuning.RESOLUTION * bool(is_cascade)), self._worst_of_use)
-        enough = useful if may_tie else min(useful, self._hoped_for)
+        rival = self.best if counts else None
+        to_beat = rival.loss + may_tie * 1e-3 if rival else np.inf
+        enough = to_beat if may_tie else self._cutoff.for_now(rival)
         run = self._simulate(steps, NoBetterThan(enough, self._loss) if enough < np.inf else None)
         self.attempts.append(attempt := Attempt(candidate, steps, run, self._loss.of(run.journal)))
-        if self._postponed is not None and not run.finished and enough <= attempt.loss < useful:
-            self._postponed.append(candidate)
+        self._cutoff.note(attempt, rival)
         if run.verdict and counts and attempt.loss < to_beat:
             self.best = attempt
         return attempt
-
-    @property
-    def _allowed(self) -> float:
-        return float(self._problem.settings.max_load_loss * self._problem.grid.load_mw.sum())
-
-    @property
-    def _hoped_for(self) -> float:
-        """While the best plan is itself a collapse, one that saves little is not worth following yet."""
-        if self._postponed is None or not (self.best and self.best.run.trips):
-            return np.inf
-        return max(self._allowed, self.best.loss / 2)
-
-    def _take_up_the_postponed(self) -> None:
-        postponed, self._postponed = self._postponed or [], None
-        for candidate in postponed:
-            if self.best and self.best.loss > self._allowed:
-                self._try(candidate, candidate.steps)
-
-    @property
-    def _worst_of_use(self) -> float:
-        """The loss beyond which a plan is worse than no action, even if it holds and no action does not."""
-        alone = self._nothing
-        if not (alone.run.trips and alone.run.finished) or self._must_split or self._given:
-            return np.inf
-        return max(alone.loss, self._allowed)
 
     def as_it_is(self, given: Proposal) -> Attempt:
         candidate = Candidate(given, Step(Levers(Estimate(self._problem, given.topology))))
         return self._try(candidate, candidate.steps)
 
-    def _first_proposals(self) -> Iterator[Candidate | Proposal]:
+    def _first_proposals(self) -> Iterator[Waiting]:
         problem, topologies, nothing = self._problem, self._topologies, self._nothing
         if self._given or problem.regions:
             yield from [self._given] if self._given else enclosures(problem)
@@ -219,19 +201,19 @@ class Search:
         yield from (
             each
             for each in follow_ups(nothing, topologies, self._pickup)
-            if is_free or isinstance(each, Proposal)
+            if is_free or not isinstance(each, Candidate)
         )
         if self._must_split or self._has_slipped or problem.settings.protection:
-            yield from topologies.slow(replace(source, penalty=self._slow_penalty))
+            yield topologies.slow(replace(source, penalty=self._slow_penalty))
         yield from topologies.as_the_relays_would(replace(source, penalty=tuning.RETRY), nothing.run)
 
-    def _slower_proposals(self) -> Iterator[Proposal]:
+    def _slower_proposals(self) -> Iterator[Waiting]:
         source = self._nothing.candidate.proposal
         if self._given or self._problem.regions:
             return
         for failure in failures_of(self._nothing.run):
             yield from self._topologies.after_slip(source, failure, thorough=True)
-        yield from self._topologies.slow(replace(source, penalty=self._slow_penalty), thorough=True)
+        yield self._topologies.slow(replace(source, penalty=self._slow_penalty), thorough=True)
         yield from () if self._has_slipped else self._topologies.finer(source)
 
     @property
@@ -242,13 +224,6 @@ class Search:
     def _slow_penalty(self) -> float:
         """The slow groups are a poor guide once others have been seen to swing apart."""
         return 2 * tuning.SETBACK * self._has_slipped
-
-    def _offer(self, items: Iterable[Candidate | Proposal]) -> None:
-        for item in items:
-            if isinstance(item, Candidate):
-                self._queue.add(item)
-            elif self._keeps_the_cut(item.topology):
-                self._queue.propose([item])
 
     def _keeps_the_cut(self, actions: ActionSet) -> bool:
         """A named method's cut stays as it is, and the regions to keep alive stay apart from the mainland."""

@@ -49,6 +49,10 @@ class Loss:
         cost = actions.least_cost(before)
         return self._weighted(cost, before.load_mw - after.load_mw, after) if self.buses else loss_of(cost)
 
+    def floor(self, cost: Cost) -> float:
+        """Of any plan that costs as much, whatever islands it makes."""
+        return self.rest * loss_of(cost)
+
     def _weighted(self, cost: Cost, lost_mw: Array, grid: Grid) -> float:
         in_regions = lost_mw[np.isin(grid.loads.bus, self.buses)].sum()
         size = np.isin(grid.components, grid.components[list(self.buses)]).sum() + cost.lines_opened

@@ -13,14 +13,16 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
+import highspy
 import numpy as np
-from scipy.optimize import linprog
 
 from ..domain.action_set import ActionSet
 from ..domain.types import Array
 from . import tuning
 from .estimate import Estimate
 from .levers import Levers
+
+VOLTAGE_MARGIN = tuning.SET_POINT_RANGE * (1 - tuning.AIM)  # pu inside a limit, at which a plan aims
 
 
 class Need(NamedTuple):
@@ -41,6 +43,7 @@ class Step:
     needs: tuple[Need, ...] = ()
     cap: float = np.inf
     limits: Array | None = None
+    uncapped: "Step | None" = None  # the same with a higher cap
 
     @classmethod
     def balancing(cls, estimate: Estimate, limits: Array | None = None) -> "Step":
@@ -53,6 +56,8 @@ class Step:
 
     @cached_property
     def x(self) -> Array:
+        if self.uncapped and self.uncapped.shed_mw <= self.cap:
+            return self.uncapped.x
         needs, x = list(self.needs), _solve(self.levers, self.needs, self.cap)
         while overloads := list(self._overloads(x, needs)):
             needs += overloads
@@ -73,6 +78,9 @@ class Step:
     @property
     def shed_mw(self) -> float:
         return float(self.x[self.levers.part["shed"]].sum())
+
+    def capped(self, mw: float) -> "Step":
+        return replace(self, cap=mw, uncapped=self if mw <= self.cap else None)
 
     def _overloads(self, x: Array, known: Sequence[Need]) -> Iterator[Need]:
         """The worst of those that x leaves, while the programme is still small."""
@@ -105,7 +113,7 @@ class Step:
                 middle = (need.failed + seen) / 2
                 needs.append(need._replace(target=min(need.target, float(need.effect @ middle))))
                 target = min(target, float(effect @ middle)) if effect @ middle > effect @ seen else target
-        return replace(self, needs=(*needs, Need(subject, side, effect, target, seen)))
+        return replace(self, needs=(*needs, Need(subject, side, effect, target, seen)), uncapped=None)
 
 
 def balance_needs(levers: Levers, surplus: Array) -> Iterator[Need]:
@@ -140,30 +148,40 @@ def _solve(levers: Levers, needs: Sequence[Need], cap: float) -> Array:
     price = np.r_[raising[up] + surcharge * shed[up], raising[first]]
     up, most = np.r_[up, first], np.r_[(highest - preferred)[up], preferred[first]]
     shortfall = np.eye(len(needs))
-    answer = linprog(
+    rows = np.c_[effects[:, up], -effects[:, down], shortfall], np.r_[-shed[up], 0 * shed[down], 0 * targets]
+    answer = _cheapest(
         np.r_[price, lowering[down], np.full(len(needs), price.max(initial=1) / tuning.RESOLUTION)],
-        A_ub=np.vstack(
-            [
-                np.c_[-effects[:, up], effects[:, down], -shortfall],
-                np.r_[shed[up], 0 * shed[down], 0 * targets],
-            ]
-        ),
-        b_ub=np.r_[-targets, min(cap, highest @ shed)],
-        bounds=np.c_[
-            np.zeros(len(up) + len(down) + len(needs)), np.r_[most, -lowest[down], targets + np.inf]
-        ],
+        np.r_[most, -lowest[down], targets + np.inf],
+        np.vstack(rows),
+        np.r_[targets, -min(cap, highest @ shed)],
     )
-    if answer.success:
-        np.add.at(x, up, answer.x[: len(up)])
-        x[down] -= answer.x[len(up) : len(up) + len(down)]
+    np.add.at(x, up, answer[: len(up)])
+    x[down] -= answer[len(up) : len(up) + len(down)]
     return x
+
+
+def _cheapest(price: Array, most: Array, rows: Array, targets: Array) -> Array:
+    """The x from 0 to `most` with ``rows x >= targets``. SciPy's way to HiGHS takes five times as long."""
+    solver, (row, column) = highspy.Highs(), np.nonzero(rows)
+    solver.silent()
+    solver.setOptionValue("presolve", "off")
+    solver.addVars(len(price), 0 * price, most)
+    solver.changeColsCost(len(price), np.arange(len(price)), price)
+    starts = np.searchsorted(row, np.arange(len(rows)))
+    solver.addRows(len(rows), targets, targets + np.inf, len(row), starts, column, rows[row, column])
+    solver.run()
+    is_solved = solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    return np.array(solver.getSolution().col_value) if is_solved else 0 * price
 
 
 def _too_coarse(levers: Levers, x: Array, needs: Sequence[Need]) -> Array:
     """The shunt banks whose next level would take a voltage far beyond its need, or against another."""
-    overshoot, coarse = (levers.rounded(x) - x) * levers.vector(shunts=1), np.zeros(levers.size, bool)
+    coarse = np.zeros(levers.size, bool)
+    if not x[levers.part["shunts"]].any():
+        return coarse
+    overshoot = (levers.rounded(x) - x) * levers.vector(shunts=1)
     for need in needs:
-        room = max(need.effect @ x - need.target, 0) + tuning.SET_POINT_RANGE * (1 - tuning.AIM)
+        room = max(need.effect @ x - need.target, 0) + VOLTAGE_MARGIN
         coarse |= (need.effect * overshoot < -room) | (need.effect * overshoot > tuning.RISKY_VOLTAGE)
     return coarse
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -20,7 +21,7 @@ from ..partition.splitter import Splitter
 from ..partition.switching_cost import refine
 from ..verification.run import Run
 from . import tuning
-from .candidate import Proposal
+from .candidate import Idea, Proposal
 
 NO_CUT = "no cut"
 TRIPPING = "trip the machines that break away"
@@ -37,8 +38,12 @@ class Topologies:
         self._problem, self._splitter, self._islands = problem, splitter, islands
         self._proposed: set[object] = set()
 
-    def slow(self, source: Proposal, thorough: bool = False) -> Iterator[Proposal]:
+    def slow(self, source: Proposal, thorough: bool = False) -> Idea:
         """Cuts by slow coherency, on top of the units that `source` trips."""
+        source = replace(source, topology=ActionSet(trip=source.topology.trip))
+        return Idea.on_top_of(source, partial(self._between_slow_groups, source, thorough))
+
+    def _between_slow_groups(self, source: Proposal, thorough: bool) -> Iterator[Proposal]:
         splitter, trip = self._splitter, source.topology.trip
         natural, least = splitter.count, splitter.modes.components + 1
         others = () if self._islands else range(least, min(least + 2, len(splitter.modes.values)))
@@ -54,18 +59,16 @@ class Topologies:
                 yield replace(
                     source, topology=ActionSet(spectral, trip), method="spectral clustering", groups=""
                 )
-            for cut, method in self._cuts(splitter.grid, coherency, thorough):
-                yield replace(source, topology=ActionSet(cut, trip), method=method, groups="slow coherency")
+            yield from self._between(coherency, splitter.grid, source, thorough, "slow coherency")
 
-    def finer(self, source: Proposal) -> Iterator[Proposal]:
+    def finer(self, source: Proposal) -> Iterator[Idea]:
         """Cuts around each group of a finer slow coherency, for when the main ones cost load."""
         slow = self._splitter.coherency_of_any(len(self._splitter.modes.values))
         for label in np.unique(slow.groups):
             group = frozenset(slow.machines[slow.groups == label].tolist())
-            for found in self._around(group, replace(source, topology=ActionSet()), thorough=False):
-                yield replace(found, groups="one slow group")
+            yield self._around(group, replace(source, topology=ActionSet()), False, "one slow group")
 
-    def after_slip(self, failed: Proposal, run: Run, thorough: bool = False) -> Iterator[Proposal]:
+    def after_slip(self, failed: Proposal, run: Run, thorough: bool = False) -> Iterator[Idea | Proposal]:
         """Those machines must part: by tripping, by a cut on top of the `failed` plan, or by a fresh one.
 
         The widest gap between their angles need not be where the grid parts, so narrower ones get a turn.
@@ -89,27 +92,26 @@ class Topologies:
             )
             afresh, slowly = replace(source, topology=ActionSet(), is_tested=False), thorough and not rank
             yield (tripping := replace(source, topology=done.tripping(group), method=TRIPPING))
-            yield from self._around(group, source, slowly)
+            yield self._around(group, source, slowly)
             if done:
-                yield from self._around(source.separated, afresh, slowly)
+                yield self._around(source.separated, afresh, slowly)
             if rank:
                 continue
             yield replace(tripping, method=f"{TRIPPING}, and shed as much", makes_up=mw)
             regrouped = replace(afresh, penalty=failed.penalty + tuning.SETBACK)
             if done.open:
                 yield replace(afresh, topology=ActionSet(trip=source.separated), method=TRIPPING)
-                yield from self._around(group, replace(regrouped, separated=group), slowly)
+                yield self._around(group, replace(regrouped, separated=group), slowly)
             elif len(members) == grid.machines.online.sum() > (count := self._islands or 3):
-                coherency = group_coherency(
+                swinging = group_coherency(
                     members, swing_groups(angle, count), grid.machines.inertia[members]
                 )
-                for cut, method in self._cuts(self._splitter.grid, coherency, slowly):
-                    topology = ActionSet(cut, done.trip)
-                    yield replace(
-                        regrouped, topology=topology, method=method, groups=_SWING, separated=failed.separated
-                    )
+                source = replace(regrouped, topology=ActionSet(trip=done.trip), separated=failed.separated)
+                yield Idea.on_top_of(
+                    source, partial(self._between, swinging, self._splitter.grid, source, slowly, _SWING)
+                )
 
-    def tripping(self, source: Proposal, run: Run) -> Iterator[Proposal]:
+    def tripping(self, source: Proposal, run: Run) -> Iterator[Idea | Proposal]:
         """Of the machines beyond the widest gap alone."""
         return islice(self.after_slip(source, run), 1)
 
@@ -120,8 +122,13 @@ class Topologies:
             opened |= {lines.position[trip.model, trip.idx]}
             yield replace(source, topology=ActionSet(opened), method="open what the relays would")
 
-    def _around(self, group: frozenset[int], source: Proposal, thorough: bool) -> Iterator[Proposal]:
+    def _around(self, group: frozenset[int], source: Proposal, thorough: bool, origin: str = _SWING) -> Idea:
         """Cuts that part `group` from the rest, on top of what `source` does."""
+        return Idea.on_top_of(source, partial(self._parting, group, source, thorough, origin))
+
+    def _parting(
+        self, group: frozenset[int], source: Proposal, thorough: bool, origin: str
+    ) -> Iterator[Proposal]:
         splitter, done = self._splitter, source.topology
         if (key := (group, done.switching, thorough)) in self._proposed:
             return
@@ -139,8 +146,14 @@ class Topologies:
         inertia = grid.machines.inertia[machines]
         weight = inertia + inertia.max() * starter  # a black-start unit is its group's reference
         coherency = group_coherency(machines, np.unique(groups, return_inverse=True)[1], weight)
-        for cut, method in self._cuts(grid, coherency, thorough):
-            yield replace(source, topology=replace(done, open=done.open | cut), method=method, groups=_SWING)
+        yield from self._between(coherency, grid, source, thorough, origin)
+
+    def _between(
+        self, groups: Coherency, grid: Grid, source: Proposal, thorough: bool, origin: str
+    ) -> Iterator[Proposal]:
+        done = source.topology
+        for cut, method in self._cuts(grid, groups, thorough):
+            yield replace(source, topology=replace(done, open=done.open | cut), method=method, groups=origin)
 
     def _cuts(self, grid: Grid, coherency: Coherency, thorough: bool) -> Iterator[tuple[frozenset[int], str]]:
         if (problem := self._splitter.pose(coherency, grid)) is None or not len(problem.flow):

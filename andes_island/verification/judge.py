@@ -117,7 +117,7 @@ class Judge:
             Verdict("inconclusive", "it has not been judged"),
             traces,
             measures_of(grid, traces, start, voltage),
-            np.abs(voltage),
+            voltage,
             loading_of(grid, voltage),
             finished=False,
             planned=list(planned),

@@ -2,7 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..coherency.swing import heading
 from ..domain.grid import Grid
@@ -32,7 +35,7 @@ class Run:
     verdict: Verdict
     traces: Traces
     measures: list[Measures]
-    voltage: Array  # magnitude at each bus when the run ended
+    phasors: Array  # the complex voltage at each bus when the run ended
     loading: Array  # of each branch then: current over rating
     finished: bool  # it reached the horizon
     planned: list[Action]  # to give another run, in which relays act anew
@@ -50,6 +53,10 @@ class Run:
     @property
     def grid(self) -> Grid:
         return self.journal.grid
+
+    @cached_property
+    def voltage(self) -> Array:
+        return np.abs(self.phasors)
 
     @property
     def actions(self) -> list[Action]:

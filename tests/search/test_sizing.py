@@ -53,9 +53,9 @@ def test_cuts_come_first_once_a_cascade_has_gone_on_under_plans_without_one(base
 
     def tried_before_the_cut(run):
         queue, count = Queue(scenario.post_fault, None, lambda _: True, cascade), 0
-        queue.propose([*whole, cut])
+        queue.add([*whole, cut])
         while not (candidate := queue.pop(np.inf)).steps[0].open:
-            queue.learn_from_relays(candidate, run)
+            queue.experience.note_cascade(candidate, run)
             count += 1
         return count
 
