@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 from common import Table
-from schemes import SWEEP, TOY_SWEEP, unseen
+from schemes import PLAIN, SWEEP, TOY_SWEEP, unseen
 
 from andes_island import design_scheme, run_study
 from andes_island.report.table import score_of
@@ -74,7 +74,7 @@ def tried(study, scheme, folder, faults, seed=SEED, levels=LEVELS):
     """A PMU gets other draws than those that the design saw."""
     chance, found = random.Random(seed), []
     for point in fresh_points(study, chance, levels):
-        test = {"case": study["case"], "case_events": False, "scheme": scheme, "point": [point]}
+        test = {"case": study["case"], **PLAIN, "scheme": scheme, "point": [point]}
         test["pmu"] = study.get("pmu", False) and {"seed": seed}
         content = read_study({**test, "sweep": study["sweep"]})
         grid = at_point(content, content.points[0]).grid

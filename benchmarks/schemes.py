@@ -19,6 +19,7 @@ from tests.replay import replay
 
 SEED, UNSEEN, LATENCY = 2027, 200, 0.12
 SWEEP = {"kind": "line-faults", "transformers": False, "clearing": [0.1, 0.2, 0.3, 0.35], "xf": 0.002}
+PLAIN = {"case_events": False, "try_long_term": False}
 TOY_SWEEP = {"lines": ["4-14"], "ends": "to", "clearing": [0.1, 0.29]}
 # The case, the lowest voltage of its faults in kV, and the most stages.
 DESIGNS = {"ieee39_full": (0, 8), "npcc": (345, 12), "activsg500": (345, 8)}
@@ -81,14 +82,14 @@ def one_case(options, name, files, folder):
     """Its rows of the table, and a sentence on its cost and its replays."""
     min_kv, stages = options.sized(DESIGNS[name], (0, 1))
     sweep = {**SWEEP, "min_kv": min_kv} | options.sized({}, TOY_SWEEP)
-    study = {**files, "case_events": False, "sweep": [sweep]}
+    study = {**files, **PLAIN, "sweep": [sweep]}
     _, plain = timed(run_study, study, folder / "plain")
     _, designing = timed(design_scheme, {**study, "design": {"max_stages": stages}}, folder / "full")
     (folder / "single").mkdir(exist_ok=True)
     (folder / "single" / "scheme.toml").write_text(single_stage(study, folder / "full"))
 
     faults = unseen(base_of(*files.values()).grid, min_kv, count=options.sized(UNSEEN, 2))
-    test = {**files, "case_events": False, "contingency": faults}
+    test = {**files, **PLAIN, "contingency": faults}
     full, single = (
         run_study({**test, "scheme": folder / kind / "scheme.toml"}, folder / f"{kind}-test")
         for kind in ("full", "single")

@@ -26,7 +26,7 @@ def _study(lines, durations, processes):
 
 def studies(options):
     """A shared machine's speed drifts within minutes, so one and two processes take turns."""
-    lines, durations, turns = options.sized((25, 10, (1, 2, 2, 1, 1, 2)), (1, 1, (2,)))
+    lines, durations, turns = options.sized((25, 10, (1, 2, 2, 1, 1, 2)), (1, 1, (1, 2)))
     small = [] if options.toy else [_study(lines, 1, 2)]
     large = [_study(lines, durations, processes) for processes in turns]
     one, two = (sum(run["Seconds"] for run in large if run["Processes"] == count) for count in (1, 2))

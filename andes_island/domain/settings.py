@@ -182,6 +182,7 @@ class Settings(ConstraintSettings, Criteria):
         None,
         "slow devices: any of taps, field_limits, shunts and agc, or generic, or a TOML file; auto: none",
     )
+    try_long_term: bool = _setting(True, "with long_term off, try a stable answer with generic slow devices")
     latest: bool = _setting(False, "also find the latest time at which the plan still holds")
     margins: Annotated[bool | None, Auto] = _setting(
         None, "measure the plan's margins; auto: except in studies"

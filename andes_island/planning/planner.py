@@ -332,7 +332,7 @@ def conclude(
         return outcome
     late = None
     try:
-        if not settings.long_term and looks_ahead and outcome.verdict:
+        if settings.try_long_term and not settings.long_term and looks_ahead and outcome.verdict:
             outcome.with_long_term = _would_fail(outcome.base, outcome.scenario, run)
         slow_failure = _slow_failure(outcome) * looks_ahead
         if (settings.latest or slow_failure) and run.planned:

@@ -26,7 +26,9 @@ def search_notes(search: Search, settings: Settings, answer: Run, does_nothing: 
         lead = f"Tripping is enough, with no split: {trips}" if trips else "No split or trip is needed"
         if trips or answer.cost.lines_opened:
             yield f"{lead}. That loses {alone.run.journal.ledger.lost.load_mw:.0f} MW of load."
-    if does_nothing:
+    if does_nothing and not answer.verdict:
+        yield f"No plan holds, of {len(attempts)} tried, and none loses less than doing nothing."
+    elif does_nothing:
         yield f"Doing nothing comes to rest. No plan does so and loses less, of {len(attempts)} simulated."
     elif not answer.verdict and len(attempts) > 1:
         yield f"No split holds, of {len(attempts)} plans tried. This one came closest."

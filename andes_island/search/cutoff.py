@@ -7,10 +7,15 @@ from .candidate import Attempt, Candidate
 
 
 class Cutoff:
-    """`allowed_mw` is what a plan may shed. No plan is of use that loses more than `worst`."""
+    """`allowed_mw` is what a plan may shed. `no_action` is given where it may be the answer.
 
-    def __init__(self, allowed_mw: float, worst: float) -> None:
-        self._allowed_mw, self._worst = allowed_mw, worst
+    A plan that holds is of no use if it loses more than both that and the cascade that it is to prevent.
+    """
+
+    def __init__(self, allowed_mw: float, no_action: Attempt | None) -> None:
+        is_cascade = no_action and no_action.run.trips and no_action.run.finished
+        self.cascade_loss = no_action.loss if no_action and is_cascade else math.inf
+        self._allowed_mw, self._worst = allowed_mw, max(self.cascade_loss, allowed_mw)
         self._postponed: list[Candidate] | None = []  # None once they have been taken up
 
     def of_use(self, rival: Attempt | None) -> float:
@@ -35,10 +40,3 @@ class Cutoff:
         """From now on, nothing more is put off."""
         postponed, self._postponed = self._postponed or [], None
         return postponed
-
-    @classmethod
-    def beside(cls, no_action: Attempt | None, allowed_mw: float) -> "Cutoff":
-        """A plan that holds is still no answer if it loses more than the cascade that it is to prevent."""
-        if no_action and no_action.run.trips and no_action.run.finished:
-            return cls(allowed_mw, max(no_action.loss, allowed_mw))
-        return cls(allowed_mw, math.inf)

@@ -93,7 +93,8 @@ class Estimate:
     def exciter_admittance(self) -> Array:
         """Y of each machine. One whose field is limited holds its voltage as poorly as a fixed field."""
         machines = self.grid.machines
-        stiffness = np.full(len(machines), tuning.EXCITER_STIFFNESS)
+        stiffness = np.ones(len(machines))
+        stiffness[list(self.grid.regulators.exciters)] = tuning.EXCITER_STIFFNESS
         stiffness[[each.machine for each in self.grid.regulators.limiters if each.acting]] **= -1
         return machines.online * stiffness / machines.reactance
 

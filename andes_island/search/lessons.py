@@ -21,8 +21,6 @@ from .levers import FREE
 from .sensitivity import Sensitivity
 from .sizing import VOLTAGE_MARGIN, Step, frequency_of, units_to_trip
 
-AC = True
-
 
 def failed_islands(grid: Grid, run: Run) -> dict[int, Violation]:
     """The first violation in each island of `grid`, which relays may since have divided."""
@@ -230,7 +228,7 @@ class Lessons:
     def _answer_of(self, bus: int) -> tuple[Array, Array]:
         """That of its voltage to a MW at each bus, and to a pu of Mvar."""
         estimate, lines, base = self._estimate, self._grid.branches, self._grid.base_mva
-        if self._sensitivity and not self._run.verdict.slip and AC:
+        if self._sensitivity and not self._run.verdict.slip:
             by_power, reach = self._sensitivity.of_bus(bus)
             if reach[bus] > 0:
                 return by_power / base, reach.clip(min=0)

@@ -66,7 +66,7 @@ class Search:
         self._components = cache(lambda cut: problem.grid.opened(cut).components)
         self._given = given
         is_optional = not (self._must_split or given)
-        self._cutoff = Cutoff.beside(self._nothing if is_optional else None, problem.most_shed_mw)
+        self._cutoff = Cutoff(problem.most_shed_mw, self._nothing if is_optional else None)
         self._has_a_boundary = has_a_boundary(problem)
         self.attempts: list[Attempt] = []
         self.best: Attempt | None = self._nothing if no_action.verdict and not self._must_split else None
@@ -95,13 +95,14 @@ class Search:
                 raise InputError("No cut meets the constraints and leaves every load a source. Relax them.")
             return self.as_it_is(self._given)
         last_resort = None if self._asked or self._problem.regions else self.without_a_split()
-        return self.best or last_resort or max(self.attempts, key=self._closeness)
+        of_use = [each for each in self.attempts if each.loss < self._cutoff.cascade_loss]
+        return self.best or last_resort or max(of_use, key=self._closeness, default=self._nothing)
 
     def _explore(self) -> None:
         """The method. It ends when no plan that may win is left, or when its patience has run out."""
         self._queue.add(self._first_proposals())
         without_gain, is_widened = 0, False
-        while not self.best or without_gain < tuning.PATIENCE * (3 if self.best.run.cost.load_mw else 1):
+        while not self.best or without_gain < tuning.PATIENCE * (3 if self.best.run.cost.load_mw else 0.5):
             needs_ideas = not is_widened and (not self.best or self.best.run.cost.load_mw > 0)
             candidate = None if needs_ideas and without_gain >= tuning.PATIENCE else self._next()
             if candidate:

@@ -1,34 +1,39 @@
 """Leaves out of a plan whatever it does not need, by delta debugging (Zeller and Hildebrandt, 2002).
 
-All the actions of one kind are tried without, then each half of them, and so on down to single actions. That
-is repeated until a whole pass leaves nothing out.
+All the actions of one kind are tried without, then each half of them, and so on down to single actions. A cut
+seldom holds with half of its lines, so those go one by one, and last. Then single actions take turns, until
+each has been tried since the plan last changed.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import fields, replace
 
 from ..domain.action_set import ActionSet
 from .candidate import Steps
 
+_CUT = 0, "open"
+
 
 def prune(steps: Steps, is_as_good: Callable[[Steps], bool]) -> Steps:
-    before = None
-    while steps != before:
-        before = steps
-        for k, kind in _kinds(steps):
-            groups = [sorted(getattr(steps[k], kind))]
-            while groups:
-                group = groups.pop()
-                if is_as_good(fewer := _without(steps, k, kind, group)):
-                    steps = fewer
-                elif half := len(group) // 2:
-                    groups += [group[half:], group[:half]]
+    """`is_as_good` may be asked again about the same steps."""
+    kinds = [(k, field.name) for field in fields(ActionSet) for k in (0, 1) if getattr(steps[k], field.name)]
+    for k, kind in kinds:
+        groups = [sorted(getattr(steps[k], kind))]
+        while groups:
+            group = groups.pop()
+            if is_as_good(fewer := _without(steps, k, kind, group)):
+                steps = fewer
+            elif (k, kind) != _CUT and (half := len(group) // 2):
+                groups += [group[half:], group[:half]]
+    kinds.sort(key=lambda each: each == _CUT)
+    turns = [(k, kind, [i]) for k, kind in kinds for i in sorted(getattr(steps[k], kind))]
+    needed = 0
+    while needed < len(turns):
+        if is_as_good(fewer := _without(steps, *turns[0])):
+            steps, needed, turns = fewer, 0, turns[1:]
+        else:
+            needed, turns = needed + 1, [*turns[1:], turns[0]]
     return steps
-
-
-def _kinds(steps: Steps) -> Iterator[tuple[int, str]]:
-    names = [field.name for field in fields(ActionSet)]
-    return iter([(k, kind) for kind in names for k in (0, 1) if getattr(steps[k], kind)])
 
 
 def _without(steps: Steps, k: int, kind: str, devices: list[int]) -> Steps:

@@ -1,12 +1,12 @@
 """How the voltages of a simulated state answer to small injections, by the power flow's Jacobian.
 
     [ dS/dtheta   dS/d|V| + j Y   -share ] [ dtheta ]   [ dP + j dQ ]
-    [ one angle of each island stays     ] [ d|V|   ] = [ 0         ]
+    [ each island's mean angle stays     ] [ d|V|   ] = [ 0         ]
                                            [ dP_gov ]
 
 Y is the admittance with which each exciter holds its bus, and the governors take up an island's balance by
-their shares. What a bus with no source draws counts as an impedance. The derivatives of ``S = V conj(Y V)`` are
-those of Zimmerman, MATPOWER Technical Note 2 (2010).
+their shares. What a bus with no source draws counts as an impedance. The derivatives of the branches' power
+S are those of Zimmerman, MATPOWER Technical Note 2 (2010).
 """
 
 import numpy as np

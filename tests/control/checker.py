@@ -16,6 +16,7 @@ from andes_island.domain.events import TapLoad
 from andes_island.simulation.export import islanded_json
 
 SWINGS, LOOK = 16, 2  # s
+TO_CLEAR = 4  # s, within which relays may part machines that slip
 
 
 def with_own_taps(script, seconds, planned=()):
@@ -32,16 +33,19 @@ def with_own_taps(script, seconds, planned=()):
     first, ratio = system.Bus.v.v[at].copy(), np.ones(loads.n)
     start = np.array([m.delta.v[i] for m, i in machines])
     side, due, moves = np.zeros(loads.n), np.full(loads.n, np.inf), 0
+    slipped_at = np.inf
     for t in np.arange(LOOK, seconds, LOOK) + 0.013:  # beside the recorded events
         system.TDS.config.update(tf=t, tstep=1 / 30 if t < SWINGS else 0.2)
         if not system.TDS.run():
             return "no answer", moves
         islands = _islands(system, machines)
         alive = np.isin(loads.bus.v, [bus for buses, _ in islands for bus in buses]) & (loads.Req.v > 0)
-        if any(
+        is_slipping = any(
             np.ptp([machines[k][0].delta.v[machines[k][1]] - start[k] for k in members]) > np.pi
             for _, members in islands
-        ):
+        )
+        slipped_at = min(slipped_at, t) if is_slipping else np.inf
+        if t >= slipped_at + TO_CLEAR:
             return "fails", moves
         shift, is_free = _orders(planned, t, loads.idx.v)
         error = system.Bus.v.v[at] * ratio - first - shift
@@ -53,7 +57,7 @@ def with_own_taps(script, seconds, planned=()):
         loads.Xeq.v[:] *= factor**2
         ratio, due, moves = ratio * factor, np.where(moving, t + 10 - LOOK / 2, due), moves + moving.sum()
     last = system.Bus.v.v[at][alive]
-    holds = ((np.abs(last - 1) <= 0.1) | (np.abs(last - first[alive]) <= 0.1)).all()
+    holds = ((np.abs(last - 1) <= 0.1) | (np.abs(last - first[alive]) <= 0.1)).all() and not is_slipping
     for _, members in islands:
         speed = [(m.omega.v[i], m.M.v[i]) for m, i in map(machines.__getitem__, members)]
         holds &= 59.3 <= 60 * np.average([w for w, _ in speed], weights=[m for _, m in speed]) <= 60.7

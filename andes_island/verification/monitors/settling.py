@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ _SHORTEST_LOOK = 8.0  # s, from which a grid may count as motionless
 _GROWTH, _SMALLEST_SWING = 1.02, 0.2  # from one quarter to the next, and degrees
 _FURTHEST = 10  # quarters that a trend is carried on for
 _NOISE = 1e-4  # degrees
+_RESTLESS = 0.5  # degrees a second, which is more than slow devices move an angle
 
 
 class Summary(NamedTuple):
@@ -71,6 +73,12 @@ class Settling:
             return False
         earlier, latest = (_swing_over(quarter).max() for quarter in self._quarters[1:])
         return bool(latest > max(_GROWTH * earlier, _NOISE))
+
+    def swinging(self) -> str | None:
+        """The machine that has swung most within the last stride, if it is restless."""
+        recent = takewhile(lambda part: part.middle > self._t - STRIDE, reversed(self._parts))
+        travel = sum((_swing_over([part]) for part in recent), np.zeros(len(self._grid.machines)))
+        return self._grid.machines.name[travel.argmax()] if travel.max() > _RESTLESS * STRIDE else None
 
     def doubt(self) -> str | None:
         """Why the run must go on, if it must."""
