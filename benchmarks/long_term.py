@@ -83,14 +83,15 @@ def _replayed(outcome, seconds):
 def _lasting(quick, slow, seconds, events):
     for settings in (LASTING, PATIENT):
         scenario = slow.scenario(settings, events)
-        if (outcome := planner.run(slow, scenario, False, minimal=False, looks_ahead=False)).verdict:
+        outcome = planner.run(slow, scenario, False, minimal=False, looks_ahead=False)
+        if is_saved := outcome.verdict and outcome.run.cost.load_mw <= scenario.post_fault.most_shed_mw:
             break
     before = planner.run(quick, quick.scenario(Settings(margins=False), events), False, looks_ahead=False)
     old = before.verdict and slow.verifier(scenario).run(
         from_actions(scenario, before.planned).actions if before.planned else []
     )
     row = {
-        "stable": bool(outcome.verdict),
+        "stable": bool(is_saved),
         "lost": outcome.run.cost.load_mw / slow.grid.load_mw.sum(),
         "old": "none"
         if not before.verdict
@@ -106,7 +107,7 @@ def _lasting(quick, slow, seconds, events):
 
 
 def rescues(options):
-    rows, counts = [], {name: options.count(count) for name, count in DRAWN.items()}
+    rows, cascades, counts = [], [], {name: options.count(count) for name, count in DRAWN.items()}
     kinds = {"`rescue`": listed(options)} | ({} if options.toy else {"`unseen`": drawn(counts)})
     for name, faults in kinds.items():
         runs = []
@@ -115,6 +116,7 @@ def rescues(options):
             runs += each(
                 partial(_lasting, quick, quick.with_generic_devices, options.sized(REPLAYED, 4)), found
             )
+        cascades += [run["replay"] for run in runs if run["replay"] and not run["stable"]]
         lost, old, replays = (
             [run[key] for run in runs if run["stable"] or key == "old"] for key in ("lost", "old", "replay")
         )
@@ -131,7 +133,11 @@ def rescues(options):
                 ),
             }
         )
-    yield Table("long-term", rows)
+    remark = (
+        f"In {len(cascades)} more the answer is a cascade that comes to rest, and "
+        f"{cascades.count('holds')} of those hold in the replay."
+    )
+    yield Table("long-term", rows, remark)
 
 
 def ten_minutes(options):

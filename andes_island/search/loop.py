@@ -102,7 +102,7 @@ class Search:
         """The method. It ends when no plan that may win is left, or when its patience has run out."""
         self._queue.add(self._first_proposals())
         without_gain, is_widened = 0, False
-        while not self.best or without_gain < tuning.PATIENCE * (3 if self.best.run.cost.load_mw else 0.5):
+        while without_gain < self._patience:
             needs_ideas = not is_widened and (not self.best or self.best.run.cost.load_mw > 0)
             candidate = None if needs_ideas and without_gain >= tuning.PATIENCE else self._next()
             if candidate:
@@ -123,6 +123,13 @@ class Search:
             if self.best and self.best.loss > self._problem.most_shed_mw:
                 self._try(candidate, candidate.steps)
         self._lighten()
+
+    @property
+    def _patience(self) -> float:
+        """Plans in a row without a gain. An answer that is itself a collapse is no reason to stop."""
+        if not self.best or (lost := self.best.run.cost.load_mw) > self._problem.most_shed_mw > 0:
+            return np.inf
+        return tuning.PATIENCE * (3 if lost else 0.5)
 
     def _ask_whether_tripping_is_enough(self) -> None:
         """A user who has asked for a split is told if none is needed."""
