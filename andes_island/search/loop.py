@@ -64,7 +64,7 @@ class Search:
         )
         self._nothing = Attempt(idle, idle.steps, no_action, self._loss.of(no_action.journal))
         self._components = cache(lambda cut: problem.grid.opened(cut).components)
-        self._given = given
+        self._given, self._is_widened = given, False
         is_optional = not (self._must_split or given)
         self._cutoff = Cutoff(problem.most_shed_mw, self._nothing if is_optional else None)
         self._has_a_boundary = has_a_boundary(problem)
@@ -99,37 +99,38 @@ class Search:
         return self.best or last_resort or max(of_use, key=self._closeness, default=self._nothing)
 
     def _explore(self) -> None:
-        """The method. It ends when no plan that may win is left, or when its patience has run out."""
+        """The method. An answer that is itself a collapse is no reason to stop while there are plans left."""
         self._queue.add(self._first_proposals())
-        without_gain, is_widened = 0, False
-        while without_gain < self._patience:
-            needs_ideas = not is_widened and (not self.best or self.best.run.cost.load_mw > 0)
-            candidate = None if needs_ideas and without_gain >= tuning.PATIENCE else self._next()
-            if candidate:
-                before = self.best
-                self._learn(self._try(candidate, candidate.steps))
-                gained = self.best and (
-                    not before
-                    or self.best.loss
-                    < (1 - tuning.RESOLUTION) * before.loss - tuning.PATIENCE * tuning.LINE_WEIGHT
-                )
-                without_gain = 0 if gained else without_gain + 1
-            elif needs_ideas:
-                self._queue.add(self._slower_proposals())
-                is_widened = True
-            else:
-                break
+        self._best_first()
         for candidate in self._cutoff.postponed():
-            if self.best and self.best.loss > self._problem.most_shed_mw:
-                self._try(candidate, candidate.steps)
+            if self._is_a_collapse:
+                self._learn(self._try(candidate, candidate.steps))
+        while self._is_a_collapse and self._best_first():
+            pass
         self._lighten()
 
+    def _best_first(self) -> bool:
+        """Goes on until too many plans in a row have brought no gain. False if none that may win is left."""
+        without_gain = 0
+        while not self.best or without_gain < tuning.PATIENCE * (3 if self.best.run.cost.load_mw else 0.5):
+            needs_ideas = not self._is_widened and (not self.best or self.best.run.cost.load_mw > 0)
+            candidate = None if needs_ideas and without_gain >= tuning.PATIENCE else self._next()
+            if candidate:
+                before = self.best.loss if self.best else np.inf
+                self._learn(self._try(candidate, candidate.steps))
+                a_gain = (1 - tuning.RESOLUTION) * before - tuning.PATIENCE * tuning.LINE_WEIGHT
+                without_gain = 0 if self.best and self.best.loss < a_gain else without_gain + 1
+            elif needs_ideas:
+                self._queue.add(self._slower_proposals())
+                self._is_widened = True
+            else:
+                return False
+        return True
+
     @property
-    def _patience(self) -> float:
-        """Plans in a row without a gain. An answer that is itself a collapse is no reason to stop."""
-        if not self.best or (lost := self.best.run.cost.load_mw) > self._problem.most_shed_mw > 0:
-            return np.inf
-        return tuning.PATIENCE * (3 if lost else 0.5)
+    def _is_a_collapse(self) -> bool:
+        """Whether the best answer loses more to relays than a plan may shed."""
+        return bool(self.best and self.best.run.trips and self.best.loss > self._problem.most_shed_mw)
 
     def _ask_whether_tripping_is_enough(self) -> None:
         """A user who has asked for a split is told if none is needed."""
