@@ -5,7 +5,7 @@ Every answer comes in two strengths. The mild one uses what costs no load, and t
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property, reduce
+from functools import reduce
 
 import numpy as np
 
@@ -16,9 +16,7 @@ from ..verification.monitors.end_state import violations_at_the_end, voltage_lim
 from ..verification.run import Run
 from ..verification.verdict import COLLAPSE, Verdict, Violation
 from . import tuning
-from .estimate import Estimate
-from .levers import FREE
-from .sensitivity import Sensitivity
+from .lifts import Lifts
 from .sizing import VOLTAGE_MARGIN, Step, frequency_of, units_to_trip
 
 
@@ -38,7 +36,7 @@ class Lessons:
     def __init__(self, step: Step, run: Run, pickup: Array | None) -> None:
         self._failed, self._run, self._pickup = step, run, pickup
         self._levers, self._estimate, self._grid = step.levers, step.estimate, step.estimate.grid
-        self._first = failed_islands(self._grid, run)
+        self._first, self._lifts = failed_islands(self._grid, run), Lifts(step, run)
 
     def resized(self, is_late: bool = False, is_urgent: bool = False) -> Iterator[Step]:
         """A step that `is_late` finds the grid nearly at rest, so it answers all that is out of limits there.
@@ -101,11 +99,6 @@ class Lessons:
         host = border[max(sorted(border), key=lambda i: abs(lines.flow[i].real))]
         closed = {i for i in border if border[i] == host}
         return replace(done, open=done.open - closed).tripping(self._grid.members(island).tolist())
-
-    @cached_property
-    def _flow(self) -> Array:
-        """The MW on each branch, as estimated for the plan that failed."""
-        return self._estimate.flow + self._estimate.flow_of(self._levers.injection(self._failed.x))
 
     def _more_shedding(self, step: Step, island: int) -> float:
         """MW for a failure that does not show how much it needs. It doubles with each one."""
@@ -197,12 +190,10 @@ class Lessons:
         cap = self._failed.shed_mw + strong * self._more_shedding(step, island)
         step = step.capped(max(cap, 0 if step is self._failed else step.cap))
         while excess[bus := int(excess.argmax())] > 1e-9:
-            by_mw, reach = self._answer_of(bus)
+            lift, reach = self._lifts.of(bus)
             # The estimate has promised too much as often as this bus has been cured before.
             tries = 1 + strong + sum(need[:2] == (("voltage", bus), side) for need in step.needs)
-            step = step.needing(
-                ("voltage", bus), side, side * self._lift(by_mw, reach), tries * excess[bus], x
-            )
+            step = step.needing(("voltage", bus), side, side * lift, tries * excess[bus], x)
             excess = excess - excess[bus] * reach / reach[bus]
         other = self._beyond_the_limits(island)[side > 0] + VOLTAGE_MARGIN
         subject = "voltage", int(other.argmax())
@@ -212,62 +203,8 @@ class Lessons:
             and all(need.subject != subject for need in step.needs)
         ):
             # The cure must not push the other extreme over its limit.
-            step = step.needing(
-                subject, -side, -side * self._lift(*self._answer_of(subject[1])), other.max(), x
-            )
+            step = step.needing(subject, -side, -side * self._lifts.of(subject[1])[0], other.max(), x)
         return step
-
-    @cached_property
-    def _sensitivity(self) -> Sensitivity | None:
-        problem, run = self._estimate.problem, self._run
-        try:
-            return Sensitivity(Estimate(replace(problem, grid=run.grid), ActionSet()), run.phasors)
-        except RuntimeError:
-            return None
-
-    def _answer_of(self, bus: int) -> tuple[Array, Array]:
-        """That of its voltage to a MW at each bus, and to a pu of Mvar."""
-        estimate, lines, base = self._estimate, self._grid.branches, self._grid.base_mva
-        if self._sensitivity and not self._run.verdict.slip:
-            by_power, reach = self._sensitivity.of_bus(bus)
-            if reach[bus] > 0:
-                return by_power / base, reach.clip(min=0)
-        reach = estimate.voltage_sensitivity(1.0 * (np.arange(self._grid.size) == bus))
-        losses = (reach[lines.bus1] + reach[lines.bus2]) * self._flow / np.maximum(lines.susceptance, 1e-9)
-        return -estimate.flow_sensitivity(losses / base**2), reach
-
-    def _lift(self, by_mw: Array, reach: Array) -> Array:
-        """By how much each lever raises a bus, whose answer is `by_mw` to a MW and `reach` to a pu of Mvar.
-
-        A tap changer that aims lower, or is kept from the moves that it made, takes that share off its loads.
-        """
-        estimate, levers, grid = self._estimate, self._levers, self._grid
-        loads, taps, base = grid.loads, grid.regulators.taps, grid.base_mva
-        by_load = by_mw[loads.bus] * grid.load_mw + reach[loads.bus] * loads.power.imag * loads.online / base
-        at_bus = np.bincount(loads.bus, by_load, grid.size)
-        behind = np.array(
-            [by_load[each.device] if each.kind == "loads" else at_bus[each.band.bus] for each in taps]
-        )
-        moved = [
-            (then.ratio - now.ratio) * np.sign(now.step)
-            for now, then in zip(taps, self._run.grid.regulators.taps, strict=True)
-        ]
-        holding = np.ones(len(grid.machines))
-        holding[[each.machine for each in self._run.grid.regulators.limiters if each.acting]] = 0
-        lift = levers.vector(
-            shed=np.divide(by_load, grid.load_mw, out=0 * by_load, where=grid.load_mw > 0),
-            set_points=by_mw[grid.machines.bus] * grid.regulators.are_automatic,
-            shunts=reach[grid.shunts.bus[[bank.shunt for bank in grid.regulators.shunts]]] / base,
-            voltages=reach[grid.machines.bus] * estimate.exciter_admittance * holding,
-            blocks=behind * moved,
-            tap_bands=-behind,
-        )
-        size = np.abs(lift) * np.subtract(*levers.bounds[::-1])
-        for part in map(
-            levers.part.get, ("set_points", *FREE)
-        ):  # those too far away would only clutter the plan
-            lift[part] *= size[part] > tuning.RESOLUTION * size[part].max(initial=0)
-        return lift
 
     def _without_the_stricken(self, step: Step, island: int) -> Step:
         """The loads whose voltage is out of limits go whole."""
@@ -290,7 +227,7 @@ class Lessons:
         used = self._run.loading / most * (self._grid.islands[lines.bus1] == island)
         if violation.where in lines.name and used[tripped := lines.name.index(violation.where)] < 1:
             used[tripped] = 1 / tuning.AIM  # by its distance relay
-        flow, aim = self._flow, 1 - tuning.RESOLUTION * (1 + 3 * strong)
+        flow, aim = self._failed.flow, 1 - tuning.RESOLUTION * (1 + 3 * strong)
         for i in np.argsort(-used)[: min((used >= 1).sum(), 2 * tuning.PATIENCE)].tolist():
             relief = step.relief_of(i, np.sign(flow[i]))
             step = step.needing(("flow", i), 1, relief, abs(flow[i]) * (1 - aim / used[i]), x)

@@ -79,6 +79,11 @@ class Step:
     def shed_mw(self) -> float:
         return float(self.x[self.levers.part["shed"]].sum())
 
+    @cached_property
+    def flow(self) -> Array:
+        """The MW on each branch, as estimated."""
+        return self.estimate.flow + self.estimate.flow_of(self.levers.injection(self.x))
+
     def capped(self, mw: float) -> "Step":
         return replace(self, cap=mw, uncapped=self if mw <= self.cap else None)
 
@@ -153,7 +158,7 @@ def _solve(levers: Levers, needs: Sequence[Need], cap: float) -> Array:
         np.r_[price, lowering[down], np.full(len(needs), price.max(initial=1) / tuning.RESOLUTION)],
         np.r_[most, -lowest[down], targets + np.inf],
         np.vstack(rows),
-        np.r_[targets, -min(cap, highest @ shed)],
+        np.r_[targets, -min(cap, float(highest @ shed))],
     )
     np.add.at(x, up, answer[: len(up)])
     x[down] -= answer[len(up) : len(up) + len(down)]

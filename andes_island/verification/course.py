@@ -341,18 +341,19 @@ class Course:
     def go_to_rest(self) -> str | None:
         """Simulates on until the grid has settled and no timer runs. Gives the doubt that is left, if any."""
         loop, trial = self._loop, self._trial
-        bound, last_action, calm_at = loop.t + settling.SPAN, self._last_action, loop.t
+        bound, last_action, calm_at, timer = loop.t + settling.SPAN, self._last_action, loop.t, None
         while not self._follower.is_over and (trial.waits or self._last_action == last_action):
             t, since = loop.t, self._last_switching
             trend = trial.judge.settling(loop.standing, since)
-            doubt, timer = trend.doubt(), loop.waiting_for()
+            doubt, timer_before, timer = trend.doubt(), timer, loop.waiting_for()
             if timer:
                 bound = t + settling.SPAN
             # A swing that never dies starts timers again and again, at the cost of the shortest steps.
             if not (swinging := trend.swinging()):
                 calm_at = t
-            elif timer and t >= max(calm_at, loop.standing.period.disturbed) + settling.BOUND:
-                return f"{swinging} keeps swinging, and {timer} is still timing"
+            is_restless = t >= max(calm_at, loop.standing.period.disturbed) + settling.BOUND
+            if is_restless and timer and timer != timer_before:
+                return f"{swinging} keeps swinging, and {timer} is timing again"
             if timer and t >= min(since + settling.TIMER_BOUND, last_action + 2 * settling.TIMER_BOUND):
                 return f"{timer} is still timing"
             if not timer and (not doubt or t >= max(bound, since + settling.BOUND)):

@@ -173,6 +173,7 @@ def test_a_result_says_that_slow_devices_would_undo_it():
     result = valley.island().cascade()
     assert result.verdict and "10 MW of load is lost" in result.to_dict()["with_long_term"]["reason"]
     assert "long_term is off" in str(result)
+    assert valley.island(try_long_term=0).cascade().to_dict()["with_long_term"] is None
 
 
 def test_the_search_stops_a_collapse_at_no_cost_and_gives_its_latest_time():

@@ -1,13 +1,21 @@
 """Stable means settled."""
 
+import itertools
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 from andes_island.domain.action_set import ActionSet
 from andes_island.domain.events import Fault, Switch
 from andes_island.domain.settings import Settings
+from andes_island.planning.base_case import BaseCase
+from andes_island.simulation.assembly.case_files import load, locate
+from andes_island.simulation.controller import Controller
 from andes_island.verification.monitors.settling import Settling, Summary
 from andes_island.verification.monitors.traces import Part
+
+from .. import chain
 
 
 def doubt(grid, until, swing=lambda t: 0 * t, hertz=lambda t: 60 + 0 * t, sag=lambda t: 0 * t):
@@ -50,3 +58,29 @@ def test_a_plan_that_is_only_slow_to_fail_is_unstable(base_of):
     assert verifier.run(actions, settle=False).verdict == "stable"
     verdict = verifier.run(actions).verdict
     assert verdict == "unstable" and "past the horizon" in verdict.reason
+
+
+class Timer(Controller):
+    """It runs for 300 s. If it `flickers`, it is another each time that it is asked."""
+
+    def __init__(self, flickers):
+        self._names = itertools.cycle("AB" if flickers else "A")
+
+    def start(self, first):
+        return 0.0
+
+    def scan(self, state, stretch):
+        return stretch.samples.t[-1]
+
+    def waiting_for(self, state):
+        return f"timer {next(self._names)}" if state < 300 else None
+
+
+@pytest.mark.parametrize("flickers", [True, False])
+def test_a_swing_that_never_dies_is_followed_only_for_a_timer_that_runs_on(flickers):
+    raw, dyr = chain.files()
+    Path(dyr).write_text("1 'GENCLS' 1 5 0 /\n4 'GENCLS' 1 5 0 /\n")
+    base = BaseCase(load(locate(raw), locate(dyr)))
+    scenario = base.scenario(Settings(fault="1@0.1:0.15:0.002", f_max=70, f_end_max=70))
+    run = base.verifier(scenario).run([], watchers=[Timer(flickers)])
+    assert ("keeps swinging" in run.verdict.reason) == (run.final.t < 300) == flickers

@@ -25,7 +25,7 @@ _SHORTEST_LOOK = 8.0  # s, from which a grid may count as motionless
 _GROWTH, _SMALLEST_SWING = 1.02, 0.2  # from one quarter to the next, and degrees
 _FURTHEST = 10  # quarters that a trend is carried on for
 _NOISE = 1e-4  # degrees
-_RESTLESS = 0.5  # degrees a second, which is more than slow devices move an angle
+_RESTLESS = 5.0  # degrees to and fro within a stride, which is more than slow devices move an angle
 
 
 class Summary(NamedTuple):
@@ -76,9 +76,11 @@ class Settling:
 
     def swinging(self) -> str | None:
         """The machine that has swung most within the last stride, if it is restless."""
-        recent = takewhile(lambda part: part.middle > self._t - STRIDE, reversed(self._parts))
+        recent = takewhile(
+            lambda part: part.middle + part.seconds / 2 > self._t - STRIDE, reversed(self._parts)
+        )
         travel = sum((_swing_over([part]) for part in recent), np.zeros(len(self._grid.machines)))
-        return self._grid.machines.name[travel.argmax()] if travel.max() > _RESTLESS * STRIDE else None
+        return self._grid.machines.name[travel.argmax()] if travel.max() > _RESTLESS else None
 
     def doubt(self) -> str | None:
         """Why the run must go on, if it must."""
