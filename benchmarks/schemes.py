@@ -119,6 +119,7 @@ def schemes(options):
     for name, files in cases.items():
         with tempfile.TemporaryDirectory() as folder:
             more, remark = one_case(options, name, files, Path(folder))
+        print(*more, remark, sep="\n", flush=True)
         rows += more
         remarks.append(remark)
     yield Table("schemes", rows, "\n".join(remarks))

@@ -349,7 +349,7 @@ class Course:
             if timer:
                 bound = t + settling.SPAN
             # A swing that never dies starts timers again and again, at the cost of the shortest steps.
-            if not (swinging := trend.swinging()):
+            if not (swinging := trial.simulation.step < _LONG_STEP and trend.swinging()):
                 calm_at = t
             is_restless = t >= max(calm_at, loop.standing.period.disturbed) + settling.BOUND
             if is_restless and timer and timer != timer_before:

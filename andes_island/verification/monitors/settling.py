@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +24,7 @@ _SHORTEST_LOOK = 8.0  # s, from which a grid may count as motionless
 _GROWTH, _SMALLEST_SWING = 1.02, 0.2  # from one quarter to the next, and degrees
 _FURTHEST = 10  # quarters that a trend is carried on for
 _NOISE = 1e-4  # degrees
-_RESTLESS = 5.0  # degrees to and fro within a stride, which is more than slow devices move an angle
+_RESTLESS, _LATEST = 1.0, 8  # degrees, and stretches
 
 
 class Summary(NamedTuple):
@@ -75,12 +74,10 @@ class Settling:
         return bool(latest > max(_GROWTH * earlier, _NOISE))
 
     def swinging(self) -> str | None:
-        """The machine that has swung most within the last stride, if it is restless."""
-        recent = takewhile(
-            lambda part: part.middle + part.seconds / 2 > self._t - STRIDE, reversed(self._parts)
-        )
-        travel = sum((_swing_over([part]) for part in recent), np.zeros(len(self._grid.machines)))
-        return self._grid.machines.name[travel.argmax()] if travel.max() > _RESTLESS else None
+        """The machine that has swung most within one of the latest stretches, if that is much."""
+        latest = [_swing_over([part]) for part in self._parts[-_LATEST:]]
+        most = np.max(latest, axis=0) if latest else np.zeros(1)
+        return self._grid.machines.name[most.argmax()] if most.max() > _RESTLESS else None
 
     def doubt(self) -> str | None:
         """Why the run must go on, if it must."""
