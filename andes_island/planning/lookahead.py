@@ -11,7 +11,7 @@ from typing import Self
 from ..domain.assumptions import Variation
 from ..domain.plan import Action
 from ..runtime.forks import CAN_FORK, Fork
-from ..verification.course import Enough
+from ..verification.follower import Enough
 from ..verification.run import Run
 from .plan_verifier import PlanVerifier
 

@@ -14,7 +14,7 @@ from ..runtime.progress import Deadline
 from ..scheme.closed_loop import LoopRun, run_scheme
 from ..scheme.logic import SchemeLogic
 from ..simulation.controller import Controller
-from ..verification.course import Enough
+from ..verification.follower import Enough
 from ..verification.run import Run
 from ..verification.verdict import Verdict
 from ..verification.verifier import Verifier

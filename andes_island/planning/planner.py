@@ -30,6 +30,7 @@ from ..search.estimate import Estimate
 from ..search.loop import Search
 from ..search.loss import NoBetterThan
 from ..search.queue import Queue
+from ..search.scope import Scope
 from ..search.sizing import Step, without_excess
 from ..search.topologies import NO_CUT, Topologies
 from ..verification.audit import island_findings
@@ -194,16 +195,9 @@ def _search(
         return lookahead.prove(timed(steps), map(timed, search.upcoming()))
 
     pickup = overload_pickups(base.grid, settings.protection) if settings.protection else None
-    search = Search(
-        scenario.post_fault,
-        outcome.splitter,
-        simulate,
-        no_action,
-        always_split,
-        _trusted(base),
-        pickup,
-        given,
-    )
+    problem, splitter = scenario.post_fault, outcome.splitter
+    scope = Scope(problem, always_split, splitter.asked, given)
+    search = Search(problem, scope, splitter, simulate, no_action, _trusted(base), pickup)
     with Lookahead(prover, processes) as lookahead:
         best = search.as_it_is(given) if given and not settings.corrects else search.run(minimal)
     prover.deadline, prover.enough = Deadline(), None

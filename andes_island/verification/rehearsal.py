@@ -9,7 +9,8 @@ from ..domain.plan import Action
 from ..domain.types import Array
 from ..simulation.controller import Controller
 from ..simulation.loop import Bookmark, Loop, Standing
-from .course import Course, Follower, Trial
+from .course import Course
+from .follower import Follower, Trial
 from .run import Run
 
 

@@ -13,7 +13,8 @@ from ..runtime.progress import Deadline
 from ..simulation.controller import Controller
 from ..simulation.loop import Bookmark, Loop
 from ..simulation.simulation import EVENT_MARGIN, Simulation
-from .course import Course, Enough, Follower, Pursuit, Trial
+from .course import Course
+from .follower import Enough, Follower, Pursuit, Trial
 from .judge import Judge
 from .monitors.criterion import FOR_RELAYS_TO_CLEAR
 from .rehearsal import Rehearsal
