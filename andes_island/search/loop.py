@@ -82,7 +82,10 @@ class Search:
             if self._scope.given is None:
                 raise InputError("No cut meets the constraints and leaves every load a source. Relax them.")
             return self.as_it_is(self._scope.given)
-        of_use = [each for each in self.attempts if each.loss < self._cutoff.cascade_loss]
+        return self._answer()
+
+    def _answer(self) -> Attempt:
+        of_use = (each for each in self.attempts if each.loss < self._cutoff.cascade_loss)
         return self.best or self._last_resort() or max(of_use, key=self._closeness, default=self._nothing)
 
     def _explore(self) -> None:
@@ -165,6 +168,7 @@ class Search:
     def _try(self, candidate: Candidate, steps: Steps, may_tie: bool = False) -> Attempt:
         if len(self.attempts) >= self._problem.settings.budget:
             raise _OutOfBudgetError
+        self._forget_the_losers()
         counts = not self._scope.must_split or self._scope.splits(steps[0]) or may_tie
         rival = self.best if counts else None
         to_beat = rival.loss + may_tie * 1e-3 if rival else np.inf
@@ -175,6 +179,13 @@ class Search:
         if run.verdict and counts and attempt.loss < to_beat:
             self.best = attempt
         return attempt
+
+    def _forget_the_losers(self) -> None:
+        """What they teach has been learned by now, and their traces would fill the memory."""
+        answer = self._answer()
+        for k, attempt in enumerate(self.attempts):
+            if attempt is not answer and len(attempt.run.traces.t) > 1:
+                self.attempts[k] = replace(attempt, run=attempt.run.in_brief())
 
     def as_it_is(self, given: Proposal) -> Attempt:
         candidate = Candidate(given, Step(Levers(Estimate(self._problem, given.topology))))

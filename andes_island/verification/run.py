@@ -1,7 +1,7 @@
 """What one simulation of a plan showed."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -77,6 +77,11 @@ class Run:
     @property
     def is_harmless(self) -> bool:
         return bool(self.verdict) and not self.relays_cost_something
+
+    def in_brief(self) -> "Run":
+        """With only the last row of its traces, which on a large grid take hundreds of MB."""
+        last = Traces(*(rows[-1:].copy() for rows in vars(self.traces).values()))
+        return replace(self, traces=last, before_trips=(), seen=())
 
     def loses_more_than(self, other: "Run") -> bool:
         """By relays, and by more than a marginal load-shedding stage or two would."""
