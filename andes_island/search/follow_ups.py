@@ -21,6 +21,7 @@ from .topologies import Topologies
 
 def failures_of(run: Run) -> list[Run]:
     """The run as it stood before its relays' first trips, and as it ended. Each has a violation."""
+    run = run.finer if run.finer and run.verdict.violations else run
     return [each for each in (*run.before_trips, run) if each.verdict.violations]
 
 

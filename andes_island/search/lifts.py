@@ -8,6 +8,7 @@ import numpy as np
 from ..domain.action_set import ActionSet
 from ..domain.types import Array
 from ..verification.run import Run
+from ..verification.verdict import COLLAPSE
 from . import tuning
 from .estimate import Estimate
 from .levers import FREE
@@ -28,7 +29,9 @@ class Lifts:
 
     @cached_property
     def _sensitivity(self) -> Sensitivity | None:
-        if self._run.verdict.slip:
+        """A state on its way to a collapse would promise far too much of every lever."""
+        criteria = {violation.criterion for violation in self._run.verdict.violations}
+        if not self._run.finished or criteria & {"synchronism", COLLAPSE}:
             return None
         estimate = Estimate(replace(self._step.estimate.problem, grid=self._run.grid), ActionSet())
         try:

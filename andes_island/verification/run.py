@@ -49,6 +49,7 @@ class Run:
     # The run up to the first relay's trip, the first in a slip and the first late one, each told as the
     # failure that the relay answered.
     before_trips: tuple["Run", ...] = ()
+    finer: "Run | None" = None  # the run at half the step, if the verdict is that one's
 
     @property
     def grid(self) -> Grid:
@@ -81,7 +82,7 @@ class Run:
     def in_brief(self) -> "Run":
         """With only the last row of its traces, which on a large grid take hundreds of MB."""
         last = Traces(*(rows[-1:].copy() for rows in vars(self.traces).values()))
-        return replace(self, traces=last, before_trips=(), seen=())
+        return replace(self, traces=last, before_trips=(), finer=None, seen=())
 
     def loses_more_than(self, other: "Run") -> bool:
         """By relays, and by more than a marginal load-shedding stage or two would."""

@@ -148,7 +148,7 @@ class Verifier:
         elif verdict or (second.held_on_the_way and (brief or (self._trial.waits and not to_the_end))):
             return replace(run, load_at_half_step=second.cost.load_mw) if to_the_end else run
         verdict = replace(verdict, reason=f"at half the time step, {verdict.reason}")
-        return replace(run, verdict=verdict, slipping=second.slipping)
+        return replace(run, verdict=verdict, slipping=second.slipping, finer=second)
 
     def _lead_in(self, action_time: float, step: float) -> _LeadIn:
         if (action_time, step) not in self._lead_ins:
