@@ -126,12 +126,12 @@ def followed(options):
 
 
 def western(options):
-    """Faults of a second on the most loaded lines, until one loses load. Only that is timed."""
+    """Faults of 700 ms on the most loaded lines, until one loses load. Only that is timed."""
     case = options.sized(None, "ieee39_rated") or matpower_cases(options, ["10k"])["ACTIVSg10k"]
     base, loading = timed(base_of, case, assume_machines=True)
-    settings = Settings(protection="generic", margins=False, search_time=options.sized(240, 1))
+    settings = Settings(protection="generic", margins=False, search_time=options.sized(600, 1))
     enough = COLLAPSE / 5 * base.grid.load_mw.sum()
-    faults = line_faults(base.grid, heaviest(base.grid, 10), 1.0)
+    faults = line_faults(base.grid, heaviest(base.grid, 10), 0.7)
     events = next((events for events in faults if _loses(base, events, enough)), faults[0])
     row = _search(base, settings, events)
     row |= {key: f"{row[key]:,.0f} MW" for key in ("No action", "Plan")}
