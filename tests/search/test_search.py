@@ -13,8 +13,10 @@ from andes_island.domain.events import Switch
 from andes_island.domain.plan import as_events
 from andes_island.domain.settings import Settings
 from andes_island.planning import planner, user_plans
+from andes_island.planning.plan_verifier import PlanVerifier
 from andes_island.report.result_data import result_data
 from andes_island.search.estimate import Estimate
+from andes_island.search.follow_ups import failures_of
 from andes_island.verification.monitors.measures import damping_ratio
 
 from .. import chain
@@ -200,6 +202,23 @@ def test_a_plan_must_hold_at_half_the_step_too(ask):
     assert coarse < fine
     verdict = ask("kundur_full", cut=["7-8"], step=0.1, angle_limit=(coarse + fine) / 2).verdict
     assert verdict == "unstable" and verdict.reason.startswith("at half the time step")
+
+
+def test_the_search_learns_from_the_run_that_failed_and_can_forget_its_curves(base_of):
+    def proved(**settings):
+        base = base_of("kundur_full")
+        scenario = base.scenario(Settings(case_events=False, **settings))
+        return PlanVerifier(base, scenario).prove(user_plans.from_cut(scenario, ["7-8"]).actions)
+
+    coarse, fine = (proved(step=step).traces.spread.max() for step in (0.1, 0.05))
+    run = proved(step=0.1, angle_limit=(coarse + fine) / 2)
+    (failure,) = failures_of(run)
+    assert run.traces.spread.max() < (coarse + fine) / 2 < failure.traces.spread.max()
+
+    brief = run.in_brief()
+    assert (brief.verdict, brief.cost, brief.finer) == (run.verdict, run.cost, None)
+    assert np.array_equal(brief.traces.voltage, run.traces.voltage[-1:])
+    assert not np.shares_memory(brief.traces.voltage, run.traces.voltage)
 
 
 def test_the_latest_time_is_the_edge_of_what_holds(ask):

@@ -30,7 +30,7 @@ class Measures(NamedTuple):
 
 def measures_of(grid: Grid, traces: Traces, start: float, voltage: Array) -> list[Measures]:
     """Frequencies count from `start`. `voltage` is each bus's last, as a phasor."""
-    after = traces.t >= min(start, traces.t[-1])
+    after = slice(int(traces.t.searchsorted(min(start, traces.t[-1]))), None)
     t, lines = traces.t[after], grid.branches
     rated = np.flatnonzero(lines.online & (lines.rating > 0))
     loading = np.abs(terminal_power(lines, voltage)[rated]).max(axis=1) * grid.base_mva / lines.rating[rated]
@@ -38,7 +38,7 @@ def measures_of(grid: Grid, traces: Traces, start: float, voltage: Array) -> lis
     for k in range(grid.island_count):
         members, frequency = grid.members(k), traces.frequency[after, k]
         change = np.interp(window, t, frequency) - np.interp(window - _ROCOF_WINDOW, t, frequency)
-        slip = traces.speed[after][:, members] - frequency[:, None] / grid.hertz
+        slip = traces.speed[after, members] - frequency[:, None] / grid.hertz
         values = Measures(
             angle_spread=traces.spread[:, k].max(),
             f_min=frequency.min(),

@@ -65,10 +65,21 @@ class Traces:
 
     @classmethod
     def of(cls, parts: Sequence[Part], final: Grid) -> "Traces":
-        blocks = [
-            _block(list(alike), final) for _, alike in groupby(parts, lambda part: part.islands.tobytes())
-        ]
-        return cls(*map(np.concatenate, zip(*blocks, strict=True)))
+        t, swing, speed, voltage = (
+            np.concatenate([getattr(part, name) for part in parts])
+            for name in ("t", "swing", "speed", "voltage")
+        )
+        frequency, spread, low, high = np.full((4, len(t), final.island_count), np.nan)
+        traces, first = cls(t, frequency, spread, low, high, swing, speed, np.zeros_like(swing), voltage), 0
+        for _, group in groupby(parts, lambda part: part.islands.tobytes()):
+            alike = list(group)
+            rows = slice(first, first := first + sum(len(part.t) for part in alike))
+            _fill_in(traces.rows(rows), alike[0].islands, final)
+        return traces
+
+    def rows(self, rows: slice) -> "Traces":
+        """A view, which shares its values."""
+        return Traces(*(values[rows] for values in vars(self).values()))
 
     def motion_at(self, t: float) -> tuple[Array, Array]:
         """`swing` and `speed` at that time, or at the end if that comes first."""
@@ -77,26 +88,18 @@ class Traces:
         return [1 - share, share] @ self.swing[rows], [1 - share, share] @ self.speed[rows]
 
 
-def _block(parts: list[Part], final: Grid) -> tuple[Array, ...]:
-    """The fields of `Traces`, for parts in which the machines lie in the same islands."""
-    t, swing, speed, voltage = (
-        np.concatenate([getattr(part, name) for part in parts]) for name in ("t", "swing", "speed", "voltage")
-    )
-    frequency, spread, low, high = np.full((4, len(t), final.island_count), np.nan)
-    relative, then, loads = np.zeros_like(swing), parts[0].islands, final.loads
+def _fill_in(traces: Traces, then: Array, final: Grid) -> None:
+    """Works out the islands' curves and `relative`, for a time in which the machines lay in `then`."""
+    frequency, spread, loads = traces.frequency, traces.spread, final.loads
     for k in range(final.island_count):
         members = final.members(k)
         for piece in (members[then[members] == label] for label in set(then[members].tolist()) - {-1}):
-            weights, theirs = (
-                final.machines.inertia[piece] / final.machines.inertia[piece].sum(),
-                swing[:, piece],
-            )
-            hertz = speed[:, piece] @ weights * final.hertz
+            weights = final.machines.inertia[piece] / final.machines.inertia[piece].sum()
+            theirs, hertz = traces.swing[:, piece], traces.speed[:, piece] @ weights * final.hertz
             is_nearer = np.abs(hertz - final.hertz) < np.abs(frequency[:, k] - final.hertz)
             frequency[:, k] = np.where(is_nearer, frequency[:, k], hertz)
             spread[:, k] = np.fmax(spread[:, k], theirs.max(axis=1) - theirs.min(axis=1))
-            relative[:, piece] = theirs - (theirs @ weights)[:, None]
-        if len(served := loads.bus[loads.served & (final.islands[loads.bus] == k)]):
-            theirs = voltage[:, served]
-            low[:, k], high[:, k] = theirs.min(axis=1), theirs.max(axis=1)
-    return t, frequency, spread, low, high, swing, speed, relative, voltage
+            traces.relative[:, piece] = theirs - (theirs @ weights)[:, None]
+        if len(served := np.unique(loads.bus[loads.served & (final.islands[loads.bus] == k)])):
+            theirs = traces.voltage[:, served]
+            traces.v_low[:, k], traces.v_high[:, k] = theirs.min(axis=1), theirs.max(axis=1)
