@@ -40,29 +40,16 @@ def unavoidable_trips(run: Run, until: float) -> ActionSet | None:
 def follow_ups(
     attempt: Attempt, topologies: Topologies, pickup: Array | None, is_nearer: bool = False
 ) -> Iterator[Waiting]:
+    """With `is_nearer`, the attempt's second step has shown promise."""
     candidate, problem = attempt.candidate, attempt.candidate.first.estimate.problem
-    late = [each for each in failures_of(attempt.run) if _is_for_an_operator(attempt, each, problem)]
     for k, failure in enumerate(failures_of(attempt.run)):
         retry = _retry(candidate, failure)
-        if failure.verdict.violations[0].criterion != COLLAPSE:
+        if not _is_a_collapse(failure):
             yield from topologies.after_slip(retry, failure)
         if not problem.settings.corrects:
             continue
-        if failure in late:
-            second = candidate.second or _second_step(problem, failure)
-            sunk_mw = candidate.sunk_mw if candidate.second else late[0].cost.load_mw
-            penalty = candidate.proposal.penalty
-            if candidate.second:
-                penalty += max(blame(candidate, failure), tuning.RETRY) if is_nearer else tuning.SETBACK
-            else:  # where nothing has been switched, what failed first deserves the first answer
-                penalty = penalty / 2 + tuning.SETBACK * bool(k and not any(attempt.steps[0].switching))
-            mended = replace(retry, penalty=penalty, is_tested=True)
-            yield from (
-                Candidate(mended, candidate.first, step, sunk_mw)
-                for step in Lessons(second, failure, pickup).resized(
-                    is_late=True, is_urgent=bool(candidate.second and failure.trips)
-                )
-            )
+        if _is_for_an_operator(attempt, failure):
+            yield from _second_steps(attempt, failure, pickup, is_nearer)
         is_a_dead_end = blame(candidate, failure) == tuning.SETBACK and any(
             need.subject[0] == "slip" for need in candidate.first.needs
         )
@@ -74,6 +61,28 @@ def follow_ups(
     if foreseen and attempt.run.cost.load_mw:
         penalty = candidate.proposal.penalty + tuning.RETRY
         yield replace(candidate.proposal, foreseen=foreseen, penalty=penalty, makes_up=0.0)
+
+
+def _second_steps(
+    attempt: Attempt, failure: Run, pickup: Array | None, is_nearer: bool
+) -> Iterator[Candidate]:
+    """The same first step, with an operator's answers to a late `failure`."""
+    candidate, failures = attempt.candidate, failures_of(attempt.run)
+    first_late = next(each for each in failures if _is_for_an_operator(attempt, each))
+    penalty = candidate.proposal.penalty
+    if candidate.second:
+        penalty += max(blame(candidate, failure), tuning.RETRY) if is_nearer else tuning.SETBACK
+    else:  # where nothing has been switched, what failed first deserves the first answer
+        is_untouched = not any(attempt.steps[0].switching)
+        penalty = penalty / 2 + tuning.SETBACK * (is_untouched and failure is not failures[0])
+    if _is_a_collapse(failure) and failure is not first_late:  # the trip that led to it comes first
+        penalty += tuning.SETBACK
+    mended = replace(_retry(candidate, failure), penalty=penalty, is_tested=True)
+    sunk_mw = candidate.sunk_mw if candidate.second else first_late.cost.load_mw
+    second = candidate.second or _doing_nothing_more(candidate.first.estimate.problem, failure)
+    is_urgent = bool(candidate.second and failure.trips)
+    for step in Lessons(second, failure, pickup).resized(is_late=True, is_urgent=is_urgent):
+        yield Candidate(mended, candidate.first, step, sunk_mw)
 
 
 def lighter(holding: Attempt, attempts: Sequence[Attempt]) -> Candidate | None:
@@ -135,8 +144,13 @@ def _repeats(verdict: Verdict, other: Verdict | None) -> bool:
     )
 
 
-def _is_for_an_operator(attempt: Attempt, failure: Run, problem: PostFaultProblem) -> bool:
+def _is_a_collapse(failure: Run) -> bool:
+    return failure.verdict.violations[0].criterion == COLLAPSE
+
+
+def _is_for_an_operator(attempt: Attempt, failure: Run) -> bool:
     """Whether it failed after the time of a second step, and has a first one or trips to build on."""
+    problem = attempt.candidate.first.estimate.problem
     delay, slip = problem.settings.operator_delay, failure.verdict.slip
     failed_by = slip.t if slip else failure.traces.t[-1]
     is_late = delay and failed_by >= problem.action_time + delay * (1 - tuning.RESOLUTION)
@@ -144,7 +158,7 @@ def _is_for_an_operator(attempt: Attempt, failure: Run, problem: PostFaultProble
     return bool(is_late and is_judged_at_rest and (attempt.steps[0] or failure.trips))
 
 
-def _second_step(problem: PostFaultProblem, failure: Run) -> Step:
+def _doing_nothing_more(problem: PostFaultProblem, failure: Run) -> Step:
     """An operator acts on the grid as the relays and the governors have left it."""
     first = problem.grid.regulators
     regulators = replace(failure.grid.regulators, taps=first.taps)  # how far they move is part of the lesson
