@@ -4,10 +4,11 @@ import random
 import resource
 import statistics
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from cascades import PROTECTED, heaviest, line_faults, one, opened, score
-from common import Table, base_of, public_case, timed
+from common import Table, base_of, measured, public_case, timed
 from speed import matpower_cases
 from texas import stock_run
 
@@ -123,6 +124,34 @@ def followed(options):
             }
         )
     yield Table("followed", rows)
+
+
+_HALF_AN_HOUR = """
+import sys
+sys.path.insert(0, sys.argv[1])
+from collapses import PROTECTED, texas_faults
+from common import Options, timed
+toy = sys.argv[3] == "True"
+base, faults = texas_faults(Options(sys.argv[2], None, None, None, toy))
+verifier = base.verifier(base.scenario(PROTECTED, faults[0]))
+run, seconds = timed(verifier.run, [], horizon=2 if toy else 1800)
+print(len(run.trips), run.traces.t[-1], seconds)
+"""
+
+
+def half_an_hour(options):
+    """The collapse after the fault on the most loaded line, in a process of its own."""
+    stock, cases = stock_seconds(options), Path(options.cases or ".").resolve()
+    _, memory, words = measured("-c", _HALF_AN_HOUR, Path(__file__).resolve().parent, cases, str(options.toy))
+    trips, until, seconds = map(float, words[-3:])
+    row = {
+        "Trips": f"{trips:,.0f}",
+        "Followed to": f"{until:,.0f} s",
+        "Time": f"{seconds:.0f} s",
+        "In stock runs": f"{seconds / stock:.2f}",
+        "Memory of the whole process": f"{memory:.2f} GiB",
+    }
+    yield Table("long-cascade", [row])
 
 
 def western(options):

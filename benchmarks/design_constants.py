@@ -8,7 +8,7 @@ from unittest import mock
 import numpy as np
 from common import Table
 from envelope import TOY, scores, tried
-from schemes import SWEEP
+from schemes import PLAIN, SWEEP
 
 from andes_island.design.designer import design
 from andes_island.design.entry import solved_points
@@ -44,23 +44,27 @@ OFF = {
 }  # fmt: skip
 
 
-def _row(label, study, folder, size):
-    """The designs share one folder, so that each simulation is made once."""
-    content = read_study({**study, "case_events": False})
+def _row(label, study, folder, size, known):
+    """The designs share one folder, so that each simulation is made once, and each scheme is tried once."""
+    content = read_study({**study, **PLAIN})
     with closing(Workers(None, None, False)) as workers:
         scheme = design(content, solved_points(content)[0], TaskCache(folder, workers).ask).scheme
-    (path := folder / "scheme.toml").write_text(scheme_file.dumps(scheme, {}))
-    return {"Without": label} | scores(tried(study, path, folder / label.strip("`"), **size))
+    if (text := scheme_file.dumps(scheme, {})) not in known:
+        (path := folder / "scheme.toml").write_text(text)
+        known[text] = scores(tried(study, path, folder / label.strip("`"), **size))
+    row = {"Without": label, "Stages": len(scheme.stage)} | known[text]
+    print(row, flush=True)
+    return row
 
 
 def switched_off(options):
-    study, size = options.sized((STUDY, {"faults": 200, "levels": 2}), (TOY, {"faults": 1, "levels": 1}))
+    study, size = options.sized((STUDY, {"faults": 120, "levels": 2}), (TOY, {"faults": 1, "levels": 1}))
     changes = {f"{module}.{name}": value for module, values in OFF.items() for name, value in values.items()}
     with tempfile.TemporaryDirectory() as scratch:
-        folder, seeds = Path(scratch), range(options.sized(3, 0))
-        rows = [_row(f"nothing, seed {seed}", {**study, "seed": seed}, folder, size) for seed in seeds]
+        folder, known, seeds = Path(scratch), {}, range(options.sized(3, 0))
+        rows = [_row(f"nothing, seed {seed}", {**study, "seed": seed}, folder, size, known) for seed in seeds]
         for k, (name, value) in enumerate(changes.items()):
             with mock.patch(f"andes_island.design.{name}", value):
                 if k == 0 or not options.toy:
-                    rows.append(_row(f"`{name}`", study, folder, size))
+                    rows.append(_row(f"`{name}`", study, folder, size, known))
     yield Table("design-constants", rows)

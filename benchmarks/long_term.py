@@ -20,7 +20,7 @@ from tests.control.checker import with_own_taps
 NORDIC = Settings(load_model="p_current:1", fault="4032@1:1.1", trip="4032-4044@1.1", margins=False)
 WEAK = Settings(long_term="generic", trip="21-22@0.1", margins=False, budget=2)  # the toy
 LASTING = Settings(long_term="generic", protection="generic", margins=False, search_time=15)
-PATIENT = LASTING.model_copy(update={"search_time": 90})  # where that finds no plan
+PATIENT = LASTING.model_copy(update={"search_time": 120})  # where that finds no plan
 REPLAYED, AFTER_THE_LAST = 200, 60  # s
 
 

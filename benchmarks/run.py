@@ -47,6 +47,7 @@ PARTS = {
     "cascades": cascades.cascades,
     "cascades-texas": collapses.plans,
     "followed": collapses.followed,
+    "long-cascade": collapses.half_an_hour,
     "collapse-10k": collapses.western,
     "relays": cascades.overhead,
     "blind": blind.against_the_search,
