@@ -210,20 +210,11 @@ class Search:
     def _is_as_good(self, steps: Steps) -> bool:
         """Whether the best plan can do with only those actions. If so, they become the best plan."""
         assert self.best
-        best, first = self.best, steps[0]
         if any(attempt.steps == steps for attempt in (self._nothing, *self.attempts)):
             return False
-        if not first and self._shed_by_relays_before_a_second_step > best.loss:
+        if not self._scope.allows_pruning(self.best, steps[0]):
             return False
-        if not self._scope.allows_pruning(best, first):
-            return False
-        return self._try(best.candidate, steps, may_tie=True) is self.best
-
-    @property
-    def _shed_by_relays_before_a_second_step(self) -> float:
-        """The MW that any plan loses which does nothing at first."""
-        until = self._problem.action_time + self._problem.settings.operator_delay
-        return sum(trip.mw for trip in self._nothing.run.trips if trip.kind == "shed_load" and trip.t < until)
+        return self._try(self.best.candidate, steps, may_tie=True) is self.best
 
     def _last_resort(self) -> Attempt | None:
         return None if self._scope.islands or self._problem.regions else self.without_a_split()

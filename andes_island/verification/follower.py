@@ -1,7 +1,7 @@
 """Takes a simulation forward until its verdict is certain, and says how often the controllers look."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from ..domain.commands import Order
@@ -59,24 +59,24 @@ class Trial:
 
 
 class Follower:
-    """Takes a `Loop` forward, until the solver fails or the verdict is certain. Either may be so already."""
+    """Takes a `Loop` forward, until the solver fails or the verdict is certain."""
 
-    def __init__(
-        self,
-        trial: Trial,
-        loop: Loop,
-        pursuit: Pursuit,
-        failure: str | None = None,
-        is_over: bool = False,
-        unsolved: Sequence[str] = (),
-    ) -> None:
+    def __init__(self, trial: Trial, loop: Loop, pursuit: Pursuit) -> None:
         self._trial, self.loop, self.pursuit = trial, loop, pursuit
-        self.failure = failure  # of the solver
-        self.unsolved = list(unsolved)  # why islands were left behind
+        self.failure: str | None = None  # of the solver
+        self.unsolved: list[str] = []  # why islands were left behind
         self.stopped: str | None = None  # why it was given up with no verdict
         # Just before a relay's first trip of each sort, with that trip. Plants trip whatever is done.
         self.before_trips: dict[str, tuple[Standing, Action]] = {}
-        self._give_up = -math.inf if is_over else math.inf  # s
+        self._give_up = math.inf  # s
+
+    def successor(self, loop: Loop, pursuit: Pursuit) -> "Follower":
+        """For a `loop` that begins where this one's stands. What is over stays so."""
+        successor = Follower(self._trial, loop, pursuit)
+        successor.failure, successor.stopped = self.failure, self.stopped
+        successor.unsolved = list(self.unsolved)
+        successor._give_up = -math.inf if self.is_over else math.inf
+        return successor
 
     @property
     def is_over(self) -> bool:

@@ -30,9 +30,7 @@ class _LeadIn:
     """The run up to the last point that no action has touched."""
 
     bookmark: Bookmark
-    failure: str | None  # of the solver
-    is_over: bool
-    unsolved: list[str]
+    follower: Follower
 
 
 class Verifier:
@@ -126,10 +124,13 @@ class Verifier:
     def _follower(
         self, controllers: Sequence[Controller[Any]], joining: float, pursuit: Pursuit, step: float
     ) -> Follower:
-        lead_in = self._lead_in(joining, step)
+        if not (lead_in := self._lead_ins.get((joining, step))):
+            lead_in = self._lead_in(joining, step, pursuit)
+        if not lead_in.follower.stopped:  # another run may be worth following further
+            self._lead_ins[joining, step] = lead_in
         loop = Loop(self._trial.simulation, self.timeline, step, lead_in.bookmark)
         loop.join(controllers)
-        return Follower(self._trial, loop, pursuit, lead_in.failure, lead_in.is_over, lead_in.unsolved)
+        return lead_in.follower.successor(loop, pursuit)
 
     def confirm(self, run: Run, horizon: float | None = None) -> Run:
         """A stable run stays so only if its actions also hold at half the time step, and lose no more.
@@ -150,23 +151,16 @@ class Verifier:
         verdict = replace(verdict, reason=f"at half the time step, {verdict.reason}")
         return replace(run, verdict=verdict, slipping=second.slipping, finer=second)
 
-    def _lead_in(self, action_time: float, step: float) -> _LeadIn:
-        if (action_time, step) not in self._lead_ins:
-            trial, timeline = self._trial, self.timeline
-            controllers = [
-                Timetable(timeline.fallout, timeline.intact),
-                *self._standing(step),
-                *trial.judge.criteria,
-            ]
-            loop = Loop.begin(trial.simulation, timeline, step)
-            loop.join(controllers)
-            follower, seen = Follower(trial, loop, Pursuit(linger=FOR_RELAYS_TO_CLEAR)), []
-            if timeline.moment:
-                seen += follower.follow(timeline.moment.t, _LEAD_IN_STRETCH)
-                if not (follower.is_over or loop.standing.journal.trips):  # the user's own run has no relays
-                    trial.simulation.adopt(timeline.moment)
-            seen += follower.follow(action_time - EVENT_MARGIN, _LEAD_IN_STRETCH)
-            self._lead_ins[action_time, step] = _LeadIn(
-                loop.bookmark(seen), follower.failure, follower.is_over, follower.unsolved
-            )
-        return self._lead_ins[action_time, step]
+    def _lead_in(self, action_time: float, step: float, pursuit: Pursuit) -> _LeadIn:
+        trial, timeline = self._trial, self.timeline
+        loop = Loop.begin(trial.simulation, timeline, step)
+        fallout = Timetable(timeline.fallout, timeline.intact)
+        loop.join([fallout, *self._standing(step), *trial.judge.criteria])
+        pursuit = Pursuit(pursuit.deadline, FOR_RELAYS_TO_CLEAR, pursuit.enough)
+        follower, seen = Follower(trial, loop, pursuit), []
+        if timeline.moment:
+            seen += follower.follow(timeline.moment.t, _LEAD_IN_STRETCH)
+            if not (follower.is_over or loop.standing.journal.trips):  # the user's own run has no relays
+                trial.simulation.adopt(timeline.moment)
+        seen += follower.follow(action_time - EVENT_MARGIN, _LEAD_IN_STRETCH)
+        return _LeadIn(loop.bookmark(seen), follower)

@@ -103,3 +103,14 @@ def test_a_plan_may_act_at_several_times(base_of):
     ]
     assert run.cost[:2] == pytest.approx((0.19 * base.grid.load_mw[0], 50), abs=1e-3)
     assert run.traces.t[-1] == 22
+
+
+def test_a_run_can_be_given_up_before_its_plan_acts_and_leaves_no_trace_in_the_next(base_of):
+    base = base_of("ieee39_rated")
+    scenario = base.scenario(Settings(trip="21-22@0.1", protection="generic"))
+    late = ActionSet(shed={0: 0.1}).actions(scenario.grid, 60.0)
+    verifier = base.verifier(scenario)
+    given_up = verifier.run(late, enough=lambda journal: True)
+    assert "given up" in given_up.verdict.reason and given_up.traces.t[-1] == given_up.trips[0].t < 60
+    whole, fresh = verifier.run(late, settle=False), base.verifier(scenario).run(late, settle=False)
+    assert whole.trips == fresh.trips and len(whole.trips) > len(given_up.trips)
