@@ -74,6 +74,10 @@ def texas(options):
     )
 
 
+def median(runs, key):
+    return statistics.median(run[key] for run in runs)
+
+
 def splits(options):
     """Long faults on the lines of 345 kV or more, drawn until enough have a split as their best plan."""
     name, line = options.sized(("activsg2000", "5317-5260#1"), ("ieee39_full", "4-14"))
@@ -88,17 +92,21 @@ def splits(options):
         if not base.verifier(scenario).run([], horizon=1.5, settle=False).verdict.slip:
             continue
         outcome, seconds = timed(planner.run, base, scenario, always_split=False, looks_ahead=False)
-        print(events[0], outcome.verdict, outcome.run.cost, len(outcome.attempts), seconds, flush=True)
-        (found if outcome.run.cost.lines_opened else others).append((seconds + loading, outcome))
+        _, unpruned = timed(planner.run, base, scenario, always_split=False, minimal=False, looks_ahead=False)
+        run = {"stable": bool(outcome.verdict), "plans": len(outcome.attempts)}
+        run |= {"time": (loading + seconds) / stock, "unpruned": (loading + unpruned) / stock}
+        print(events[0], outcome.run.cost, run, flush=True)
+        (found if outcome.run.cost.lines_opened else others).append(run)
         if len(found) == options.count(SPLITS):
             break
     rows = [
         {
             "Best plan": kind,
             "Faults": len(runs),
-            "Stable": sum(bool(outcome.verdict) for _, outcome in runs),
-            "Median plans tried": f"{statistics.median(len(outcome.attempts) for _, outcome in runs):.0f}",
-            "Median time with loading, in stock runs": f"{statistics.median(s for s, _ in runs) / stock:.2f}",
+            "Stable": sum(run["stable"] for run in runs),
+            "Median plans tried": f"{median(runs, 'plans'):.0f}",
+            "Median time with loading, in stock runs": f"{median(runs, 'time'):.2f}",
+            "Without pruning": f"{median(runs, 'unpruned'):.2f}",
         }
         for kind, runs in (("a split", found), ("no split", others))
         if runs
