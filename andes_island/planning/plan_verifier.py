@@ -89,6 +89,7 @@ class PlanVerifier:
             run = verifier.confirm(run, None if variation == AS_PLANNED else _FIRST_SWINGS)
             if not run.verdict:
                 return self._failed(run, actions, variation)
+            runs[variation] = verifier, run
         run = runs[AS_PLANNED][1]
         if len(runs) == 1:
             return run
