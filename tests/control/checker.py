@@ -12,10 +12,10 @@ import andes
 import networkx as nx
 import numpy as np
 
-from andes_island.domain.events import TapLoad
+from andes_island.domain.events import Switch, TapLoad
 from andes_island.simulation.export import islanded_json
 
-SWINGS, LOOK = 16, 2  # s
+SWINGS, LOOK = 16, 2  # s: of short steps after a line or a unit is switched, and between two looks
 TO_CLEAR = 4  # s, within which relays may part machines that slip
 
 
@@ -33,9 +33,10 @@ def with_own_taps(script, seconds, planned=()):
     first, ratio = system.Bus.v.v[at].copy(), np.ones(loads.n)
     start = np.array([m.delta.v[i] for m, i in machines])
     side, due, moves = np.zeros(loads.n), np.full(loads.n, np.inf), 0
-    slipped_at = np.inf
+    slipped_at, switchings = np.inf, [0, *(event.t for event in script.events if isinstance(event, Switch))]
     for t in np.arange(LOOK, seconds, LOOK) + 0.013:  # beside the recorded events
-        system.TDS.config.update(tf=t, tstep=1 / 30 if t < SWINGS else 0.2)
+        is_swinging = any(t - SWINGS < each <= t for each in switchings)
+        system.TDS.config.update(tf=t, tstep=1 / 30 if is_swinging else 0.2)
         if not system.TDS.run():
             return "no answer", moves
         islands = _islands(system, machines)
