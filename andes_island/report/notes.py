@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from ..control.band_control import HUNTING
 from ..domain.events import Event, Fault, describe
 from ..domain.findings import listed
@@ -13,6 +15,7 @@ from .losses import cause_words
 
 _FEW_LINES = 15
 _CLOSE = 0.05  # share of a loss
+_FLASHOVER = 2.0  # pu
 
 
 def notes_on(outcome: Outcome) -> list[str]:
@@ -29,7 +32,11 @@ def _remarks(outcome: Outcome) -> Iterator[str]:
     if run and run.verdict and run.cleared_slip:
         began, parted = run.cleared_slip
         yield f"Machines began to slip at {began:.2f} s, and were parted at {parted:.2f} s."
-
+    if run and (voltage := np.nan_to_num(run.traces.voltage.max(axis=0))).max() > _FLASHOVER:
+        yield (
+            f"Bus {run.grid.buses.idx[voltage.argmax()]} reaches {voltage.max():.1f} pu, as when a fault "
+            "resonates with a series capacitor. Arresters and bypass gaps would act, and are not simulated."
+        )
     if (
         run
         and (finer := run.load_at_half_step) is not None

@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 import tomllib
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -14,6 +15,7 @@ from andes_island.domain.protection import Protection
 from andes_island.domain.settings import Settings
 from andes_island.planning import planner
 from andes_island.planning.base_case import BaseCase
+from andes_island.report.notes import notes_on
 from andes_island.report.replay_script import script
 from andes_island.report.result_data import result_data
 from andes_island.result import Result
@@ -87,6 +89,26 @@ def test_the_loss_of_21_22_is_a_cascade_and_its_plan_loses_less(rated):
     assert max(row["value"] for row in data["above_ratings"] if row["unit"] == "%") < 125
     assert str(result).splitlines()[1].startswith("Lost with no action")
     assert (result.save("out") / "cascade.png").exists()
+
+
+def test_a_result_gives_the_loss_at_half_the_step_and_says_so_where_it_differs(base_of):
+    base, settings = base_of("ieee39_rated"), Settings(trip="21-22@0.1", protection="generic")
+    outcome = planner.cascade(base, base.scenario(settings))
+    finer = base.verifier(base.scenario(settings)).run([], step=settings.step / 2).cost.load_mw
+    data = result_data(outcome)
+    assert finer > 0 and data.load_lost_at_half_step_mw == pytest.approx(finer)
+    assert "depends on the time step" not in str(Result(data))
+    outcome.run = outcome.no_action = replace(outcome.run, load_at_half_step=1.1 * finer)
+    assert f"At half the step it is {1.1 * finer:.0f} MW" in str(Result(result_data(outcome)))
+
+
+@pytest.mark.parametrize(("bus", "resonates"), [(167, True), (13, False)])
+def test_a_fault_that_resonates_with_a_series_capacitor_is_named(base_of, bus, resonates):
+    base = base_of("wecc_full")
+    scenario = base.scenario(Settings(fault=f"{bus}@0.1:0.12:0.002", horizon=0.5, case_events=False))
+    run = base.verifier(scenario).run([], settle=False)
+    outcome = planner.Outcome(base, scenario, base.splitter(scenario), no_action=run, run=run)
+    assert any("series capacitor" in note for note in notes_on(outcome)) == resonates
 
 
 def test_with_protection_off_a_result_says_what_would_trip(rated):
