@@ -10,13 +10,11 @@ import numpy as np
 from ..domain.types import Array
 
 # A rescue scores the share of the load that it saves, plus a little for time to spare.
-_LEAST_SCORE = 0.1
 _SPARE_WEIGHT, _ENOUGH_SPARE = 0.15, 0.3  # s
 _HARM = 3.0  # what it costs to fire in vain where the grid would have come to rest by itself
 _WORTH_A_STAGE = 0.3
 _WORTH_A_CONDITION = 0.3  # of arming
 _CAUTION = 0.3  # against firing first on a fault that a stage yet to be added may need
-_ROUNDS = 6
 
 
 class Choice(NamedTuple):
@@ -35,8 +33,8 @@ class CoverageTable:
     bearable: Array  # of each fault: whether it comes to rest with no action, if at a cost
 
     @cached_property
-    def _worth(self) -> Array:
-        return np.maximum(1 - self.loss, _LEAST_SCORE)
+    def _saved(self) -> Array:
+        return np.maximum(1 - self.loss, 0)
 
     @cached_property
     def prices(self) -> Array:
@@ -46,7 +44,7 @@ class CoverageTable:
     def score(self, action_set: int | slice, times: Array, fault: int | slice = slice(None)) -> Array:
         """Of that action set on that fault, if it is fired at `times`."""
         spare = self.latest[action_set, fault] - times
-        rescue = self._worth[action_set, fault] + _SPARE_WEIGHT * np.clip(spare / _ENOUGH_SPARE, 0, 1)
+        rescue = self._saved[action_set, fault] + _SPARE_WEIGHT * np.clip(spare / _ENOUGH_SPARE, 0, 1)
         return np.where(spare >= -1e-5, rescue, -_HARM * (self.bearable[fault] & np.isfinite(times)))
 
     def outcome(self, stages: list[Choice]) -> tuple[Array, Array]:
@@ -106,13 +104,13 @@ def select(table: CoverageTable, most: int, start: Sequence[Choice] = ()) -> lis
     """The better of two descents: from `start`, such as an earlier choice, and from a cautious choice."""
     if not len(table.latest) or not len(table.firing):
         return []
-    starts, gains = (list(start), _descend(table, _Gains(table, _CAUTION), [], most, rounds=1)), _Gains(table)
-    return max((_descend(table, gains, stages, most) for stages in starts), key=table.total)
+    starts, gains = (list(start), _descend(_Gains(table, _CAUTION), [], most)), _Gains(table)
+    return max((_descend(gains, stages, most) for stages in starts), key=table.total)
 
 
 def refine(table: CoverageTable, most: int, start: list[Choice]) -> list[Choice]:
     """Quicker than `select`, for a table that has changed little."""
-    return _descend(table, _Gains(table), start, most) if start else []
+    return _descend(_Gains(table), start, most) if start else []
 
 
 def coverage(table: CoverageTable, stages: list[Choice], most: int) -> list[float]:
@@ -121,26 +119,21 @@ def coverage(table: CoverageTable, stages: list[Choice], most: int) -> list[floa
     for count in range(most, 0, -1):
         if len(stages) > count:
             fewer = [stages[:k] + stages[k + 1 :] for k in range(len(stages))]
-            stages = _descend(table, gains, max(fewer, key=table.total), count, rounds=1)
+            stages = _descend(gains, max(fewer, key=table.total), count)
         shares.append(float((table.outcome(stages)[1] > 0).mean()))
     return np.maximum.accumulate(shares[::-1]).tolist()
 
 
-def _descend(
-    table: CoverageTable, gains: _Gains, stages: list[Choice], most: int, rounds: int = _ROUNDS
-) -> list[Choice]:
-    """Replaces, drops or adds one stage at a time, for as long as that helps."""
-    for _ in range(rounds):
-        before, place = stages, 0
-        while place < min(len(stages) + 1, most):
-            ahead, behind = stages[:place], stages[place + 1 :]
-            gain, stage = gains.best(ahead, behind)
-            if gain > 0:
-                stages, place = [*ahead, stage, *behind], place + 1
-            elif place == len(stages):
-                break
-            else:
-                stages = ahead + behind
-        if stages == before:
+def _descend(gains: _Gains, stages: list[Choice], most: int) -> list[Choice]:
+    """Replaces or drops each stage in turn, and then adds stages for as long as that helps."""
+    place = 0
+    while place < min(len(stages) + 1, most):
+        ahead, behind = stages[:place], stages[place + 1 :]
+        gain, stage = gains.best(ahead, behind)
+        if gain > 0:
+            stages, place = [*ahead, stage, *behind], place + 1
+        elif place == len(stages):
             break
+        else:
+            stages = ahead + behind
     return stages
