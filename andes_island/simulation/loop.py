@@ -56,7 +56,6 @@ class Loop:
         self._simulation, self._timeline, self._step = simulation, timeline, step
         self._event_times = sorted({t for event in timeline.stated for t in moments(event)})
         self.standing, self._past = bookmark.standing, bookmark.past
-        self._cut_off = timeline.cut_off  # finding it switches the System, so it comes before resuming
         simulation.resume(bookmark.position, step)
 
     @classmethod
@@ -179,7 +178,8 @@ class Loop:
             return None
         journal, states, causes = standing.journal, dict(standing.states), set[Cause]()
         if stated:
-            journal = journal.after_events(simulation.live.now(journal.grid.regulators), t, self._cut_off)
+            grid = simulation.live.now(journal.grid.regulators)
+            journal = journal.after_events(grid, t, self._timeline.cut_off)
         already = len(journal.done)
         for order in given:
             journal = journal.after_order(order, t)

@@ -114,3 +114,20 @@ def test_a_run_can_be_given_up_before_its_plan_acts_and_leaves_no_trace_in_the_n
     assert "given up" in given_up.verdict.reason and given_up.traces.t[-1] == given_up.trips[0].t < 60
     whole, fresh = verifier.run(late, settle=False), base.verifier(scenario).run(late, settle=False)
     assert whole.trips == fresh.trips and len(whole.trips) > len(given_up.trips)
+
+
+def test_asking_what_the_events_will_leave_does_not_disturb_a_run(base_of):
+    """Each step is new to the base case, so that the System is really switched to answer."""
+    base = base_of("ieee39_full")
+    scenario = base.scenario(Settings(trip="19-33@0.1", event=["load=bus 3 at=0.3 scale=0.47"], horizon=1))
+    run = base.verifier(scenario).run([], settle=False)
+    assert run.journal.grid.load_mw[0] == pytest.approx(0.47 * base.grid.load_mw[0])
+    assert [(action.t, action.kind) for action in run.journal.done] == [(0.1, "trip_unit")]
+
+    simulation = base.simulation("robust")
+    simulation.resume(simulation.origin)
+    simulation.advance(0.1, 2)
+    other = base.scenario(Settings(trip="4-14@0.1", event=["load=bus 3 at=0.3 scale=0.46"])).grid
+    assert other.load_mw[0] == pytest.approx(0.46 * base.grid.load_mw[0])
+    assert simulation.t == pytest.approx(2 / 30)
+    assert simulation.advance(1.0, 30).speed == pytest.approx(1, abs=1e-6)

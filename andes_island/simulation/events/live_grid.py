@@ -43,13 +43,14 @@ class LiveGrid:
         return [(self.system.models[name], pairs[:, 0], pairs[:, 1]) for name, pairs in places.items()]
 
     def after(self, events: Iterable[Event]) -> Grid:
-        """The grid that `events` leave.
-
-        The System is left switched: a simulation must resume before it goes on.
-        """
-        self.origin.restore()
-        self.switchgear.apply(sorted(events, key=lambda event: event.t))
-        return self.now()
+        """The grid that `events` leave. A simulation that is under way in the System is not disturbed."""
+        present = Checkpoint(self.system)
+        try:
+            self.origin.restore()
+            self.switchgear.apply(sorted(events, key=lambda event: event.t))
+            return self.now()
+        finally:
+            present.restore()
 
     def now(self, regulators: Regulators | None = None) -> Grid:
         """The System does not tell where the `regulators` stand. By default that is where they started."""
