@@ -82,7 +82,7 @@ def splits(options):
     """Long faults on the lines of 345 kV or more, drawn until enough have a split as their best plan."""
     name, line = options.sized(("activsg2000", "5317-5260#1"), ("ieee39_full", "4-14"))
     files = tuple(public_case(options.cases, name).values())
-    base, loading = timed(_base, *files)
+    base, loading = timed(base_of, *files)
     loading += timed(base.drift, Settings())[1]
     chance, stock, found, others = random.Random(SEED + 1), stock_run(files, line), [], []
     lines = lines_of(base.grid, 345)
