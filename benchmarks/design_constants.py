@@ -27,7 +27,7 @@ STUDY = {
 OFF = {
     "selection": {
         "_CAUTION": 0, "_SPARE_WEIGHT": 0, "_ENOUGH_SPARE": 1e-9, "_HARM": 0,
-        "_WORTH_A_STAGE": 1e-3, "_WORTH_A_CONDITION": 0,
+        "_WORTH_A_STAGE": 1e-3, "_WORTH_A_CONDITION": 0, "_ROUNDS": 1,
     },
     "action_sets": {
         "_SEARCH_DELAYS": np.array([0.05]), "_SEARCHED": 4, "_SAMPLED": 1, "_ACTING": 0,

@@ -15,6 +15,7 @@ _HARM = 3.0  # what it costs to fire in vain where the grid would have come to r
 _WORTH_A_STAGE = 0.3
 _WORTH_A_CONDITION = 0.3  # of arming
 _CAUTION = 0.3  # against firing first on a fault that a stage yet to be added may need
+_ROUNDS = 6  # at most, of going over the stages
 
 
 class Choice(NamedTuple):
@@ -104,7 +105,7 @@ def select(table: CoverageTable, most: int, start: Sequence[Choice] = ()) -> lis
     """The better of two descents: from `start`, such as an earlier choice, and from a cautious choice."""
     if not len(table.latest) or not len(table.firing):
         return []
-    starts, gains = (list(start), _descend(_Gains(table, _CAUTION), [], most)), _Gains(table)
+    starts, gains = (list(start), _one_round(_Gains(table, _CAUTION), [], most)), _Gains(table)
     return max((_descend(gains, stages, most) for stages in starts), key=table.total)
 
 
@@ -119,12 +120,21 @@ def coverage(table: CoverageTable, stages: list[Choice], most: int) -> list[floa
     for count in range(most, 0, -1):
         if len(stages) > count:
             fewer = [stages[:k] + stages[k + 1 :] for k in range(len(stages))]
-            stages = _descend(gains, max(fewer, key=table.total), count)
+            stages = _one_round(gains, max(fewer, key=table.total), count)
         shares.append(float((table.outcome(stages)[1] > 0).mean()))
     return np.maximum.accumulate(shares[::-1]).tolist()
 
 
 def _descend(gains: _Gains, stages: list[Choice], most: int) -> list[Choice]:
+    """Goes over the stages again for as long as that changes them."""
+    for _ in range(_ROUNDS):
+        stages, before = _one_round(gains, stages, most), stages
+        if stages == before:
+            break
+    return stages
+
+
+def _one_round(gains: _Gains, stages: list[Choice], most: int) -> list[Choice]:
     """Replaces or drops each stage in turn, and then adds stages for as long as that helps."""
     place = 0
     while place < min(len(stages) + 1, most):
