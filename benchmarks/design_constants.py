@@ -26,12 +26,12 @@ STUDY = {
 # By module, the value at which each has the least effect. Those of the workers are out of reach here.
 OFF = {
     "selection": {
-        "_CAUTION": 0, "_SPARE_WEIGHT": 0, "_ENOUGH_SPARE": 1e-9, "_HARM": 0,
+        "_CAUTION": 0, "_LEAST_SCORE": 0, "_SPARE_WEIGHT": 0, "_ENOUGH_SPARE": 1e-9, "_HARM": 0,
         "_WORTH_A_STAGE": 1e-3, "_WORTH_A_CONDITION": 0, "_ROUNDS": 1,
     },
     "action_sets": {
         "_SEARCH_DELAYS": np.array([0.05]), "_SEARCHED": 4, "_SAMPLED": 1, "_ACTING": 0,
-        "_UNLIKE_ANGLE": 1e9, "_UNLIKE_LOAD": 1e9, "_UNLIKE_TIME": 1e9,
+        "_UNLIKE_ANGLE": 1e9, "_UNLIKE_LOAD": 1e9, "_UNLIKE_TIME": 1e9, "_UNLIKE_LINES": 1e9,
     },
     "drafter": {"_SEARCHES": 1, "_CHECKS": 1},
     "relief": {"_QUICKEST": 0.1, "_SLOWEST": 1e9, "_SIZES": (0.05,), "_SAMPLED": 1},

@@ -27,8 +27,8 @@ _SEARCH_DELAYS = np.array([0.25, 0.05])  # s after the earliest trigger; a late 
 _SEARCHED = 24  # disturbances for which plans are sought
 _SAMPLED = 60  # other disturbances, on which those are tried
 _ACTING = 0.2  # s after the earliest trigger, at which disturbances are compared
-# What makes two of them one unit unlike: degrees at a bus, share of the load, s to the trigger.
-_UNLIKE_ANGLE, _UNLIKE_LOAD, _UNLIKE_TIME = 90.0, 0.3, 1.0
+# What makes two of them one unit unlike: degrees at a bus, share of the load, s to the trigger, lines lost.
+_UNLIKE_ANGLE, _UNLIKE_LOAD, _UNLIKE_TIME, _UNLIKE_LINES = 90.0, 0.3, 1.0, 2.0
 
 
 def evenly_sample(items: Sequence[_T], count: int) -> list[_T]:
@@ -63,11 +63,13 @@ class ActionSetFinder:
         )
         load = np.array([each.point.study.grid.load_mw.sum() for each in self._unstable])
         states = [state_of(each.point) for each in self._unstable]
+        lines = sorted({line for each in self._unstable for line in each.opened})
         return np.column_stack([
             np.clip(moved - np.median(moved, axis=1, keepdims=True), -180, 180) / _UNLIKE_ANGLE,
             load / max(load.max(), 1e-9) / _UNLIKE_LOAD,
             soon / _UNLIKE_TIME,
             [[state == other for other in dict.fromkeys(states)] for state in states],
+            [[(line in each.opened) / _UNLIKE_LINES for line in lines] for each in self._unstable],
         ])  # fmt: skip
 
     def find_more(self, missed: Iterable[int]) -> None:

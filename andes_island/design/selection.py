@@ -10,6 +10,7 @@ import numpy as np
 from ..domain.types import Array
 
 # A rescue scores the share of the load that it saves, plus a little for time to spare.
+_LEAST_SCORE = 0.1
 _SPARE_WEIGHT, _ENOUGH_SPARE = 0.15, 0.3  # s
 _HARM = 3.0  # what it costs to fire in vain where the grid would have come to rest by itself
 _WORTH_A_STAGE = 0.3
@@ -34,8 +35,8 @@ class CoverageTable:
     bearable: Array  # of each fault: whether it comes to rest with no action, if at a cost
 
     @cached_property
-    def _saved(self) -> Array:
-        return np.maximum(1 - self.loss, 0)
+    def _worth(self) -> Array:
+        return np.maximum(1 - self.loss, _LEAST_SCORE)
 
     @cached_property
     def prices(self) -> Array:
@@ -45,7 +46,7 @@ class CoverageTable:
     def score(self, action_set: int | slice, times: Array, fault: int | slice = slice(None)) -> Array:
         """Of that action set on that fault, if it is fired at `times`."""
         spare = self.latest[action_set, fault] - times
-        rescue = self._saved[action_set, fault] + _SPARE_WEIGHT * np.clip(spare / _ENOUGH_SPARE, 0, 1)
+        rescue = self._worth[action_set, fault] + _SPARE_WEIGHT * np.clip(spare / _ENOUGH_SPARE, 0, 1)
         return np.where(spare >= -1e-5, rescue, -_HARM * (self.bearable[fault] & np.isfinite(times)))
 
     def outcome(self, stages: list[Choice]) -> tuple[Array, Array]:
