@@ -88,13 +88,21 @@ def _second_steps(
 def lighter(holding: Attempt, attempts: Sequence[Attempt]) -> Candidate | None:
     """The next of a bisection on what its last step sheds. Shedding nothing is tried first."""
     candidate, step = holding.candidate, holding.candidate.last
+    if not step.shed_mw:
+        return None
     worse = (other.candidate for other in attempts if other.loss >= holding.loss or not other.run.verdict)
     steps = (other.last for other in worse if other.first.actions.switching == holding.steps[0].switching)
-    same = [other.shed_mw for other in steps if other.shed_mw < step.shed_mw]
+    too_little = [other.shed_mw for other in steps if other.shed_mw < step.shed_mw]
+    # A plan that shed less may have had other set points, and so says little unless relays trip anyway.
+    bare = candidate.with_last(step.capped(0.0))
+    if not (too_little and holding.run.trips) and all(bare.steps != other.steps for other in attempts):
+        return bare
+    low = max(too_little, default=0.0)
     noise = tuning.RESOLUTION * (holding.run.cost.load_mw if holding.run.trips else step.shed_mw)
-    if not step.shed_mw or step.shed_mw - max(same, default=0) < max(noise, tuning.SMALLEST_MW):
+    if step.shed_mw - low < max(noise, tuning.SMALLEST_MW):
         return None
-    return candidate.with_last(step.capped((max(same) + step.shed_mw) / 2 if same else 0.0))
+    halfway = step.capped((low + step.shed_mw) / 2)
+    return candidate.with_last(halfway) if halfway.shed_mw < step.shed_mw else None  # it is rounded up
 
 
 def blame(candidate: Candidate, failure: Run) -> float:

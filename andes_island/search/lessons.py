@@ -30,6 +30,20 @@ def failed_islands(grid: Grid, run: Run) -> dict[int, Violation]:
     return first
 
 
+def still_to_go(t: Array, hertz: Array, start: float, steepest: float, passed: float) -> float:
+    """Hz by which an excursion would have grown after its run ended, if it slows as evenly as it has.
+
+    It began at `start` with the `steepest` rate, and `passed` its limit. From a rate r that falls by a each
+    second, it goes on for r**2 / (2 a).
+    """
+    if passed >= t[-1]:
+        return np.inf
+    half = (t[-1] - passed) / 4  # of the last stretch, over which the rate is averaged
+    rate = abs(hertz[-1] - np.interp(t[-1] - 2 * half, t, hertz)) / (2 * half)
+    slowing = (steepest - rate) / (t[-1] - half - start)
+    return float(max(rate - slowing * half, 0) ** 2 / (2 * slowing)) if slowing > 0 else np.inf
+
+
 class Lessons:
     """`run` failed with `step` as it is sized. `pickup` is that of each branch's overload relay, in MVA."""
 
@@ -128,7 +142,7 @@ class Lessons:
     def _missing_at_once(self, island: int, violation: Violation) -> float:
         """MW that the island lacks; negative for a surplus. An excursion is about proportional to them."""
         hertz, curve = self._grid.hertz, self._run.traces.frequency[:, (violation.island or 0) - 1]
-        low, high, final_low, final_high = self._levers.aims
+        t, (low, high, final_low, final_high) = self._run.traces.t, self._levers.aims
         if violation.criterion == "rocof":
             peak, allowed = (
                 curve[np.nanargmax(np.abs(curve - hertz))] - hertz,
@@ -137,8 +151,11 @@ class Lessons:
         else:
             peak = violation.value / hertz - 1
             aims = (final_low, final_high) if violation.criterion == "final frequency" else (low, high)
-            is_still_going = violation.t_value == self._run.traces.t[-1]
-            allowed = 0 if is_still_going else aims[int(peak > 0)] / peak
+            if violation.t_value == t[-1]:
+                rocof = self._run.measures[(violation.island or 0) - 1].rocof
+                start = self._estimate.problem.action_time
+                peak += np.sign(peak) * still_to_go(t, curve, start, rocof or 0.0, violation.t) / hertz
+            allowed = aims[int(peak > 0)] / peak
         mw = self._imbalance(island, violation) * max(1 - allowed, 1 - tuning.AIM) / tuning.AIM
         if violation.criterion == "final frequency":  # slow governors give less than their droop promises
             mw = min(mw, abs(self._missing_in_the_end(island, violation)))
@@ -154,20 +171,19 @@ class Lessons:
         ) / tuning.AIM
 
     def _frequency(self, step: Step, island: int, violation: Violation, strong: bool) -> Step:
-        """Set points are slow, so only shedding counts in the strong answer."""
+        """Set points balance the island. They are slow, so only shedding counts against the excursion."""
         levers, x, mw = self._levers, self._failed.x, self._missing_at_once(island, violation)
-        supply, side = levers.by_injection(1.0 * (self._grid.islands == island)), 1 if mw > 0 else -1
-        problem = self._estimate.problem
-        is_sudden = violation.t < problem.action_time + problem.settings.horizon * (1 - tuning.AIM)
-        if strong or is_sudden:
-            supply, step = supply * levers.vector(shed=1), step.capped(np.inf)
-        elif violation.criterion == "final frequency":
-            mw, step = self._missing_in_the_end(island, violation), step.capped(np.inf)
-        elif side * (mw := -(self._estimate.surplus[island] + supply @ x)) > tuning.SMALLEST_MW:
-            step = step.capped(self._failed.shed_mw)
-        else:  # its set points balance it already
-            return self._frequency(step, island, violation, strong=True)
-        return step.needing(frequency_of(self._estimate, island), side, side * supply, abs(mw), x)
+        subject, side = frequency_of(self._estimate, island), 1 if mw > 0 else -1
+        supply = side * levers.by_injection(1.0 * (self._grid.islands == island))
+        if violation.criterion == "final frequency":
+            if not strong:
+                in_the_end = abs(self._missing_in_the_end(island, violation))
+                return step.capped(np.inf).needing(subject, side, supply, in_the_end, x)
+        elif (unbalanced := -side * self._estimate.surplus[island] - supply @ x) > tuning.SMALLEST_MW:
+            step = step.capped(self._failed.shed_mw).needing(subject, side, supply, unbalanced, x)
+            if not strong:
+                return step
+        return step.capped(np.inf).needing(subject, side, supply * levers.vector(shed=1), abs(mw), x)
 
     def _beyond_the_limits(self, island: int) -> tuple[Array, Array]:
         """By how much each bus of the island is too low, and too high."""

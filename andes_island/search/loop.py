@@ -162,8 +162,7 @@ class Search:
         for _ in range(steps):
             if not (self.best and (candidate := lighter(self.best, self.attempts))):
                 return
-            if candidate.steps != self.best.steps:
-                self._try(candidate, candidate.steps)
+            self._try(candidate, candidate.steps)
 
     def _try(self, candidate: Candidate, steps: Steps, may_tie: bool = False) -> Attempt:
         if len(self.attempts) >= self._problem.settings.budget:

@@ -1,14 +1,15 @@
 """Leaves out of a plan whatever it does not need, by delta debugging (Zeller and Hildebrandt, 2002).
 
-All the actions of one kind are tried without, then each half of them, and so on down to single actions. A cut
-seldom holds with half of its lines, so those go one by one, and last. Then single actions take turns, until
-each has been tried since the plan last changed.
+All the actions of one kind are tried without, and then each half of them, for as long as a half is large
+enough to save runs. A cut seldom holds with half of its lines, so it is not halved. Then single actions take
+turns, until each has been tried since the plan last changed. The lines come last.
 """
 
 from collections.abc import Callable
 from dataclasses import fields, replace
 
 from ..domain.action_set import ActionSet
+from . import tuning
 from .candidate import Steps
 
 _CUT = 0, "open"
@@ -23,8 +24,8 @@ def prune(steps: Steps, is_as_good: Callable[[Steps], bool]) -> Steps:
             group = groups.pop()
             if is_as_good(fewer := _without(steps, k, kind, group)):
                 steps = fewer
-            elif (k, kind) != _CUT and (half := len(group) // 2):
-                groups += [group[half:], group[:half]]
+            elif (k, kind) != _CUT and len(group) > tuning.PATIENCE:
+                groups += [group[len(group) // 2 :], group[: len(group) // 2]]
     kinds.sort(key=lambda each: each == _CUT)
     turns = [(k, kind, [i]) for k, kind in kinds for i in sorted(getattr(steps[k], kind))]
     needed = 0

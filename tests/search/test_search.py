@@ -84,6 +84,14 @@ def test_needless_shedding_is_dropped_at_once(ask):
     assert holding[0] > 0 == holding[1] == result.plan.load_lost_mw
 
 
+def test_no_plan_is_simulated_twice_while_its_shedding_is_bisected(base_of):
+    base = base_of("wecc_full")
+    settings = Settings(margins=False, case_events=False, fault="15@0.1:0.48:0.002", trip="Line_14@0.48")
+    outcome = study_step(base, base.scenario(settings))
+    tried = [tuple(step.key() for step in each.steps) for each in outcome.attempts]
+    assert len(set(tried)) == len(tried) and outcome.verdict and not outcome.run.cost.load_mw
+
+
 def test_a_narrow_window_of_shedding_is_found_on_the_cut_that_is_required():
     system = andes_island.load_case("kundur_full", load_model="current")
     system.Island.config.update(case_events=0, must_open="7-8", trip="Line_14@0.1", f_end_min=59.9, budget=15)

@@ -10,7 +10,7 @@ from andes_island.domain.settings import Settings
 from andes_island.planning.base_case import BaseCase
 from andes_island.search.candidate import Proposal
 from andes_island.search.estimate import Estimate
-from andes_island.search.lessons import Lessons
+from andes_island.search.lessons import Lessons, still_to_go
 from andes_island.search.levers import Levers
 from andes_island.search.queue import Queue
 from andes_island.search.sizing import Step
@@ -42,6 +42,27 @@ def test_a_bank_is_switched_only_if_its_step_suits_the_need(mvar, is_switched):
     pair = [{"ibus": 3, "shntid": name, "bl": sign * mvar} for name, sign in (("R", -1), ("C", 1))]
     actions, run = cures_for_a_low_voltage(move_set_points=False, fixshunt=pair)
     assert bool(actions.shunts) == bool(run.verdict) == is_switched
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+def test_the_peak_of_an_excursion_is_foreseen_from_a_run_that_ends_before_it(side):
+    """It starts at 2 Hz/s, slows by 0.5 Hz/s each second, and so turns after 4 Hz."""
+    t = np.linspace(0.5, 3.0, 501)
+    excursion = 2 * (t - 0.5) - 0.25 * (t - 0.5) ** 2
+    assert excursion[-1] + still_to_go(t, 60 + side * excursion, 0.5, 2.0, 1.8) == pytest.approx(4.0)
+    assert still_to_go(t, 60 + side * 2.1 * t, 0.5, 2.0, 1.8) == np.inf
+
+
+def test_set_points_balance_an_island_beside_the_shedding_that_holds_its_frequency(base_of):
+    base = base_of("ieee39_full")
+    scenario = base.scenario(Settings(f_min=59.9, case_events=False, trip="4-14@0.1"))
+    largest = int(np.argsort(base.grid.machines.power.real)[-2])
+    first = Step(Levers(Estimate(scenario.post_fault, ActionSet(trip=frozenset({largest})))))
+    failed = base.verifier(scenario).run(first.actions.actions(scenario.grid, scenario.action_time))
+    assert failed.verdict.violations[0].criterion == "frequency"
+    mild, strong = Lessons(first, failed, None).resized()
+    assert mild.actions.setpoint and not mild.actions.shed
+    assert strong.actions.shed and strong.capped(0.0).actions.setpoint == mild.actions.setpoint
 
 
 def test_cuts_come_first_once_a_cascade_has_gone_on_under_plans_without_one(base_of):
