@@ -27,6 +27,11 @@ class Loop(NamedTuple):
     sag: Sag | None
 
 
+def place_of(relief: Stage) -> str:
+    """That it watches, as `SagWatch` names it."""
+    return relief.when[0].voltage or FREQUENCY
+
+
 @dataclass(frozen=True, eq=False)
 class Draft:
     """Its fast stages, with `triggers`, come first, and the first to fire blocks the rest of them.
@@ -38,6 +43,7 @@ class Draft:
     fitter: TriggerFitter
     triggers: list[Trigger]
     actions: list[Actions]
+    failing_late: list[Actions]  # only a run that is followed to rest shows whether these hold
     relief: tuple[Stage, ...] = ()
 
     @cached_property
@@ -74,9 +80,7 @@ class Draft:
 
     def may_relieve(self, low_for: dict[str, float]) -> bool:
         """Whether a relief stage may fire in a run which stays low for so long at each place."""
-        return any(
-            low_for.get(stage.when[0].voltage or FREQUENCY, 0) > WARY * stage.pickup for stage in self.relief
-        )
+        return any(low_for.get(place_of(stage), 0) > WARY * stage.pickup for stage in self.relief)
 
     def taking_part(self, each: Surveyed) -> tuple[int, ...]:
         """The stages that can fire on that disturbance."""
@@ -85,12 +89,16 @@ class Draft:
             return fast[0], *relief
         return relief if self.may_relieve(each.low_for) else ()
 
+    def _is_slow(self, each: Surveyed) -> bool:
+        fast = self.first_fast_stage(each)
+        return each.is_slow or bool(fast and self.actions[fast[0]] in self.failing_late)
+
     def closed_loops(self, surveyed: Sequence[Surveyed], run: TaskRunner) -> list[Loop]:
         """Each run has only the stages that can take part, so that it serves the next draft too."""
         firing = {each: stages for each in surveyed if (stages := self.taking_part(each))}
         schemes = {stages: self.with_only(stages).scheme for stages in set(firing.values())}
         questions = [
-            (each.point, Screen(events=each.events, scheme=schemes[stages], slow=each.is_slow))
+            (each.point, Screen(events=each.events, scheme=schemes[stages], slow=self._is_slow(each)))
             for each, stages in firing.items()
         ]
         loops = {}

@@ -11,7 +11,7 @@ from ..scheme.definition import Stage
 from ..study.file import Study
 from . import selection
 from .action_sets import ActionSetFinder
-from .draft import Draft, Loop
+from .draft import Draft, Loop, place_of
 from .relief import relief_stages
 from .rules import rules_for
 from .sags import Sag
@@ -101,7 +101,8 @@ class Drafter:
     def _draft(self) -> Draft:
         triggers = [self._triggers.each[stage.trigger] for stage in self._stages]
         actions = [self._trials.sets[stage.action_set] for stage in self._stages]
-        return Draft(self._survey, self._fitter, triggers, actions, relief=self._relief or ())
+        failing_late = [self._trials.sets[k] for k in self._trials.failing_late]
+        return Draft(self._survey, self._fitter, triggers, actions, failing_late, self._relief or ())
 
     def _sets_of(self, draft: Draft) -> list[int]:
         return [self._trials.sets.index(actions) for actions in draft.actions]
@@ -173,6 +174,7 @@ class Drafter:
             self._relieved[concerned[each], each] = _Relieved(fired, loop.loss)
         for each, action_set in concerned.items():
             self._trials.conclude(action_set, each, self._relieved[action_set, each].loss)
+        self._trials.conclude_unrelieved({place_of(stage) for stage in draft.relief})
 
     def rescued_by_relief(self) -> dict[Surveyed, Loop]:
         draft, loops = self._draft(), {}

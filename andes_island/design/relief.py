@@ -21,7 +21,7 @@ from .sags import Place, Sag
 from .survey import Surveyed
 from .task_cache import TaskRunner
 
-_QUICKEST, _SLOWEST = 2.0, 4.0  # s of pickup, as undervoltage load shedding is commonly set
+_QUICKEST, _SLOWEST = 2.0, 8.0  # s of pickup, as undervoltage load shedding is commonly set
 _SIZES = (0.02, 0.05, 0.1)  # shares of the grid's load that a stage may shed
 _TAP_SHIFT = -0.05  # pu
 _SAMPLED = 8  # disturbances on which each is tried
