@@ -20,7 +20,7 @@ from tests.control.checker import with_own_taps
 NORDIC = Settings(load_model="p_current:1", fault="4032@1:1.1", trip="4032-4044@1.1", margins=False)
 WEAK = Settings(long_term="generic", trip="21-22@0.1", margins=False, budget=2)  # the toy
 LASTING = Settings(long_term="generic", protection="generic", margins=False, search_time=15)
-PATIENT = LASTING.model_copy(update={"search_time": 120})  # where that finds no plan
+PATIENT = LASTING.model_copy(update={"search_time": None})  # where that finds no plan
 REPLAYED, AFTER_THE_LAST = 200, 60  # s
 
 
@@ -72,9 +72,9 @@ def nordic(options):
 
 
 def _replayed(outcome, seconds):
-    """A run that is judged before its last relay or its second step has acted gets the time for those."""
+    """The limits are for a grid at rest, so a run that fails while devices still act gets their time."""
     found = with_own_taps(script(outcome), seconds, outcome.planned)[0]
-    last = max((action.t for action in outcome.run.actions if action.cause != "control"), default=0)
+    last = max((action.t for action in outcome.run.actions), default=0)
     if found == "fails" and last + AFTER_THE_LAST > seconds >= REPLAYED:
         return with_own_taps(script(outcome), last + AFTER_THE_LAST, outcome.planned)[0]
     return found
