@@ -37,6 +37,10 @@ class Phasors:
         """Of the angle, in degrees a second: 360 times the frequency's deviation."""
         return rate_of(self.angle, self.t)
 
+    @cached_property
+    def complex_voltage(self) -> Array:
+        return self.voltage * np.exp(1j * np.radians(self.angle))
+
 
 def rate_of(values: Array, t: Array) -> Array:
     steps = np.diff(values, axis=0) / np.diff(t)[:, None]

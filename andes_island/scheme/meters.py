@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,11 +34,69 @@ class Readings:
 Meter = Callable[[Readings], Array]
 
 
+class _LineEnd(NamedTuple):
+    """Columns of the `Readings`, and admittances. Each is an array where it stands for several ends."""
+
+    line: Any
+    near: Any
+    far: Any
+    own: Any
+    mutual: Any
+
+    def power(self, readings: Readings) -> Array:
+        voltage = readings.phasors.complex_voltage
+        current = self.own * voltage[:, self.near] + self.mutual * voltage[:, self.far]
+        return voltage[:, self.near] * current.conj() * readings.closed[:, self.line]
+
+
+class _LoadAngles:
+    """``arg(V^2 + X Q + j X P)`` in degrees, unwrapped, with P + jQ into all a bus's branches (pu).
+
+    By that much the voltage behind a reactance X leads the bus, as an out-of-step relay sees it. A unit on a
+    strong grid slips inside its own reactance, where no bus angle shows it. All are worked out at once, since
+    a design watches every unit in thousands of runs.
+    """
+
+    def __init__(self) -> None:
+        self._buses: list[int] = []
+        self._reactances: list[float] = []
+        self._ends: list[list[_LineEnd]] = []
+
+    def add(self, bus: int, reactance: float, ends: list[_LineEnd]) -> int:
+        """Gives its column. All are added before the first is read."""
+        self._buses.append(bus)
+        self._reactances.append(reactance)
+        self._ends.append(ends)
+        return len(self._buses) - 1
+
+    @cached_property
+    def _all_ends(self) -> tuple[_LineEnd, Array]:
+        """With the column to which each belongs."""
+        fields = np.array([end for ends in self._ends for end in ends], complex).reshape(-1, 5).T
+        owner = np.repeat(np.arange(len(self._ends)), list(map(len, self._ends)))
+        return _LineEnd(*fields[:3].real.astype(int), *fields[3:]), owner
+
+    def of(self, readings: Readings) -> Array:
+        if self not in readings.present:
+            readings.present[self] = self._unwrapped(readings)
+        return readings.present[self]
+
+    def _unwrapped(self, readings: Readings) -> Array:
+        (ends, owner), size = self._all_ends, readings.phasors.voltage[:, self._buses]
+        power = np.zeros(size.shape, complex)
+        np.add.at(power.T, owner, ends.power(readings).T)
+        behind = size**2 + 1j * np.array(self._reactances) * power.conj()
+        past, rows = readings.past.get(self, size[:0]), np.arange(len(size))[:, None]
+        seen = np.concatenate([past, np.angle(behind[len(past) :], deg=True)])
+        last_valid = np.maximum.accumulate(rows * ((size >= _SUPERVISION) | (rows < len(past))))
+        return np.unwrap(np.take_along_axis(seen, last_valid, axis=0), period=360, axis=0)
+
+
 class Meters:
     """Each meter that is asked for adds what it needs to `buses` and `lines`. Both go by their position."""
 
     def __init__(self, grid: Grid) -> None:
-        self._grid = grid
+        self._grid, self._load_angles = grid, _LoadAngles()
         self.buses: list[int] = []
         self.lines: list[int] = []
 
@@ -73,41 +133,29 @@ class Meters:
 
     def flow(self, line: int, side: int) -> Meter:
         """Complex power in pu, into the line at its first bus or its second."""
-        lines, closed = self._grid.branches, self.closed(line)
-        columns = [_column(self.buses, bus) for bus in (lines.bus1[line], lines.bus2[line])]
-
-        def power(readings: Readings) -> Array:
-            phasors = readings.phasors
-            voltage = phasors.voltage[:, columns] * np.exp(1j * np.radians(phasors.angle[:, columns]))
-            return voltage[:, side] * (voltage @ lines.admittance[line, side]).conj() * closed(readings)
-
-        return power
+        return self._end(line, side).power
 
     def load_angle(self, bus: int, reactance: float, lead: float = 0.0) -> Meter:
-        """``arg(V^2 + X Q + j X P)`` in degrees, unwrapped, with P + jQ into all the bus's branches (pu).
-
-        By that much the voltage behind a reactance X leads the bus, as an out-of-step relay sees it. A
-        unit on a strong grid slips inside its own reactance, where no bus angle shows it.
-        """
-        lines, voltage = self._grid.branches, self.voltage(bus)
+        """Behind that reactance, in degrees. See `_LoadAngles`."""
+        lines, at = self._grid.branches, _column(self.buses, bus)
         sides, attached = np.nonzero(np.array([lines.bus1, lines.bus2]) == bus)
         if not lines.switchable[attached].all():
             raise InputError(
                 f"Bus {self._grid.buses.idx[bus]} has a jumper, whose flow is not measured. Use an angle."
             )
-        flows = [self.flow(line, side) for line, side in zip(attached.tolist(), sides.tolist(), strict=True)]
+        column = self._load_angles.add(at, reactance, list(map(self._end, attached.tolist(), sides.tolist())))
 
         def degrees(readings: Readings) -> Array:
-            size, t = voltage(readings), readings.phasors.t
-            behind = size**2 + 1j * reactance * np.conj(sum(flow(readings) for flow in flows))
-            past = readings.past.get(degrees, t[:0])
-            seen = np.concatenate([past, np.angle(behind[len(past) :], deg=True)])
-            valid = (size >= _SUPERVISION) | (np.arange(len(t)) < len(past))
-            angle = np.unwrap(seen[np.maximum.accumulate(np.arange(len(t)) * valid)], period=360)
-            readings.present[degrees] = angle
-            return angle + lead * rate_of(angle[:, None], t)[:, 0] if lead else angle
+            angle = self._load_angles.of(readings)[:, column]
+            return angle + lead * rate_of(angle[:, None], readings.phasors.t)[:, 0] if lead else angle
 
         return degrees
+
+    def _end(self, line: int, side: int) -> _LineEnd:
+        lines = self._grid.branches
+        buses = [_column(self.buses, bus) for bus in (lines.bus1[line], lines.bus2[line])]
+        own, mutual = lines.admittance[line, side, [side, 1 - side]]
+        return _LineEnd(_column(self.lines, line), buses[side], buses[1 - side], own, mutual)
 
 
 def angle_ahead(

@@ -51,3 +51,19 @@ def test_what_is_read_does_not_depend_on_how_the_steps_are_grouped(base_of):
     run, samples = watched_run(base, scenario, watchers=[log], settle=False, linger=0.5)
     assert len(run.seen[0].parts) > 3
     assert log.start(Stretch(period, samples)).values == pytest.approx(run.seen[0].values)
+
+
+def test_load_angles_that_are_read_together_match_the_formula_for_each(base_of):
+    """One of the branches at bus 2 opens."""
+    base = base_of("ieee14_full")
+    scenario = base.scenario(Settings(case_events=False, horizon=1, trip="2-4@0.105"))
+    meters, lines, units = Meters(base.grid), scenario.grid.branches, {1: 0.3, 0: 0.6, 7: 0.2}
+    wanted = [meters.load_angle(bus, reactance) for bus, reactance in units.items()]
+    log = MeterLog(meters, wanted, Scheme(), scenario.timeline)
+    run, samples = watched_run(base, scenario, watchers=[log], settle=False)
+    voltage, current = samples.voltage[-1] * np.exp(1j * samples.phase[-1]), np.zeros(base.grid.size, complex)
+    for i in np.flatnonzero(lines.online):
+        ends = [lines.bus1[i], lines.bus2[i]]
+        current[ends] += lines.admittance[i] @ voltage[ends]
+    behind = [1 + 1j * reactance * current[bus] / voltage[bus] for bus, reactance in units.items()]
+    assert run.seen[0].values[-1] == pytest.approx(np.angle(behind, deg=True), abs=0.02)
