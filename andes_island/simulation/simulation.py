@@ -1,7 +1,7 @@
 """Steps a private System through events. It can go back, so many plans share one disturbance."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from ..domain.events import Event, Fault, moments
 from ..domain.timeline import Moment
 from ..domain.types import Array, System
 from ..models.memory import cells
+from . import ringing
 from .assembly.andes_log import andes_at_work
 from .assembly.model_roles import playing
 from .events.checkpoint import Checkpoint
@@ -181,8 +182,12 @@ class Simulation:
                 if stop - self.t < 1e-10:
                     self._system.dae.set_t(stop)
                     parts.append(self._present_row())
-                else:
+                elif not self._has_a_fault_just_begun:
                     parts.append(self._steps_to(stop, steps))
+                elif (rows := self._steps_unless_they_ring(stop, steps)) is not None:
+                    parts.append(rows)
+                else:
+                    continue
                 steps -= len(parts[-1])
                 if self._stops and self._stops[-1] == self.t:
                     self._switch(self._stops.pop())
@@ -211,6 +216,21 @@ class Simulation:
         if len(rows) < steps and self.t < stop:
             self._failure = collapse(self.live, self._stepper.worst)
         return rows
+
+    @property
+    def _has_a_fault_just_begun(self) -> bool:
+        began = (event.t for event in self._events if isinstance(event, Fault))
+        return not self._failure and self.t in (t + EVENT_MARGIN for t in began)
+
+    def _steps_unless_they_ring(self, stop: float, steps: int) -> Array | None:
+        """If they do, it goes back, and shorter steps are to come."""
+        position, phase, before = self.mark(), self._columns[2], self._present_row()
+        stops = {*self._stops, *ringing.damping_times(self.t, self._step)}
+        rows = self._steps_to(stop, steps)
+        if len(stops) == len(self._stops) or not ringing.is_reversed(before[:, phase], rows[:1, phase]):
+            return rows
+        self.resume(replace(position, stops=tuple(sorted(stops, reverse=True))), self._step)
+        return None
 
     def run_to(self, until: float) -> Iterator[Samples]:
         while self.t < until:
