@@ -18,7 +18,7 @@ from andes_island.planning import planner
 from andes_island.planning.plan_verifier import PlanVerifier
 
 SEED, DELAY, TIMES, FAULTS = 2033, 0.12, 20, 40
-DRAWN = {"wecc_full": 50, "wecc_gencls.xlsx": 50, "npcc": 20}  # of which few need shedding
+DRAWN = {"npcc": 40, "wecc_gencls.xlsx": 120, "wecc_full": 100}  # of which few need shedding
 
 
 def _changed(plan, grid, draw):
