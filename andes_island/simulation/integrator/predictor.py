@@ -15,12 +15,13 @@ SHORTEST_GUIDE = 0.002  # s; a shorter step may hold the jump of a switching, an
 class Predictor:
     """``x + sum of root_j D_j``, where ``D_0`` is the last change and ``D_j+1 = D_j - root_j D_j(before)``.
 
-    ``D_j`` is what the first j terms failed to foresee, so the sum stops short of the smallest.
+    ``D_j`` is what the first j terms failed to foresee, so the sum ends with the smallest. Each variable has
+    its own number of terms: an exciter that jumps between its limits must not spoil the guess of the angles.
     """
 
     def __init__(self) -> None:
         self._differences: list[Array] = []
-        self._order, self._spacing = 0, 0.0
+        self._expected, self._spacing = np.empty(0), 0.0
 
     def forget(self) -> None:
         """The step being taken does not count either."""
@@ -31,9 +32,9 @@ class Predictor:
             # An island off nominal frequency turns far in a long step, so its last rate is kept.
             is_kept = self._spacing > SHORTEST_GUIDE
             self._differences = [last * h / self._spacing for last in self._differences[:is_kept]]
-            self._order = 1
+            self._expected = self._differences[0] if self._differences else np.empty(0)
         self._spacing = h
-        return sum(map(np.multiply, ROOTS, self._differences[: self._order]), start.copy())
+        return start + self._expected if self._differences else start.copy()
 
     def learn(self, change: Array) -> None:
         if not self._spacing:
@@ -41,5 +42,6 @@ class Predictor:
         differences = [change]
         for root, before in zip(ROOTS[:-1], self._differences, strict=False):
             differences.append(differences[-1] - root * before)
-        smallest = int(np.argmin([np.abs(difference).max() for difference in differences]))
-        self._differences, self._order = differences, smallest + (smallest + 1 == len(differences))
+        sums = np.cumsum(np.transpose(differences) * ROOTS[: len(differences)], axis=1)
+        smallest = np.abs(differences).argmin(axis=0)
+        self._differences, self._expected = differences, sums[np.arange(len(change)), smallest]

@@ -53,7 +53,9 @@ class KernelStepper:
             equations=self._equations_structure(),
             matrix=self._matrix_structure(pattern, slots[taped.output_size :]),
             newton=self._newton_structure(),
-            predictor=self._filled("Predictor", differences=np.zeros(len(ROOTS) * size)),
+            predictor=self._filled(
+                "Predictor", differences=np.zeros(len(ROOTS) * size), expected=np.zeros(size)
+            ),
             clock=self._filled("Clock", recorded_count=len(recorded), recorded=_places(recorded)),
         )
         weakref.finalize(self, library.release, ctypes.byref(self._kernel))

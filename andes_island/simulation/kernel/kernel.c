@@ -43,10 +43,10 @@ static double largest(const double *values, Int count) {
     return as_magnitude(larger(larger(most[0], most[1]), larger(most[2], most[3])));
 }
 
-/* The same, among the changes that are more than the rounding of their values. */
+/* The same for changes, each as a share of its value where that is above 1. */
 static double largest_change(const double *changes, const double *values, Int count) {
     Int most = 0;
-    EACH(i, count) most = larger(most, magnitude_bits(fabs(changes[i]) <= ROUNDING * fabs(values[i]) ? 0 : changes[i]));
+    EACH(i, count) most = larger(most, magnitude_bits(changes[i] / (fabs(values[i]) > 1 ? values[i] : 1)));
     return as_magnitude(most);
 }
 
@@ -191,7 +191,8 @@ static Size solve(Kernel *k) {
     lu_solve(factors_in_use(&k->matrix), k->newton.mismatch, change);
     EACH(bus, e->buses) change[magnitudes + bus] /= k->newton.state[magnitudes + bus];
     zero_where_held(k, change);
-    return (Size){largest_change(change, k->newton.state, e->size), largest(change + e->states, 2 * e->buses)};
+    const double buses = largest(change + e->states, 2 * e->buses);
+    return (Size){fmax(buses, largest_change(change, k->newton.state, e->size)), buses};
 }
 
 /* By the old factors, unless they are to be refreshed or give a correction that cannot be trusted. */
@@ -269,39 +270,41 @@ static const Int root_count = sizeof roots / sizeof *roots;
 static void predict(Kernel *k, double h) {
     const Int size = k->equations.size;
     Predictor *p = &k->predictor;
-    double *restrict guess = k->newton.state;
     if (fabs(h - p->spacing) > SAME_STEP * h) {
         p->known = p->known && SHORTEST_GUIDE < p->spacing;
-        p->order = 1;
-        if (p->known) EACH(i, size) p->differences[i] *= h / p->spacing;
+        if (p->known) EACH(i, size) p->expected[i] = p->differences[i] *= h / p->spacing;
     }
     p->spacing = h;
-    COPY(guess, k->newton.start, size);
-    for (Int j = 0; j < p->order && j < p->known; j++) {
-        const double *restrict difference = p->differences + j * size;
-        EACH(i, size) guess[i] += roots[j] * difference[i];
+    if (p->known) EACH(i, size) k->newton.state[i] = k->newton.start[i] + p->expected[i];
+    else COPY(k->newton.state, k->newton.start, size);
+}
+
+/* For the `count` variables from `first` on, which are few enough to stay in the nearest cache. */
+static void learn_batch(Kernel *k, Int first, Int count) {
+    const Predictor *p = &k->predictor;
+    double *restrict expected = p->expected + first, newest[BATCH], least[BATCH], sum[BATCH];
+    EACH(i, count) {
+        newest[i] = k->newton.state[first + i] - k->newton.start[first + i];
+        least[i] = INFINITY, sum[i] = expected[i] = 0;
+    }
+    EACH(j, p->known) {
+        double *restrict difference = p->differences + j * k->equations.size + first;
+        const double root = roots[j];
+        EACH(i, count) {
+            const double now = newest[i], size = fabs(now), is_least = size < least[i] ? 1 : 0;
+            sum[i] += root * now;
+            expected[i] += is_least * (sum[i] - expected[i]);
+            least[i] = size < least[i] ? size : least[i];
+            newest[i] = now - root * difference[i];
+            difference[i] = now;
+        }
     }
 }
 
 static void learn(Kernel *k) {
     const Int size = k->equations.size;
-    Predictor *p = &k->predictor;
-    double *restrict newest = k->newton.change, least = INFINITY;
-    EACH(i, size) newest[i] = k->newton.state[i] - k->newton.start[i];
-    if (p->known < root_count) p->known++;
-    EACH(j, p->known) {
-        double *restrict difference = p->differences + j * size;
-        const double now = largest(newest, size);
-        if (now < least) {
-            least = now;
-            p->order = j + 1 == p->known ? j + 1 : j;
-        }
-        EACH(i, size) {
-            const double before = difference[i];
-            difference[i] = newest[i];
-            newest[i] -= roots[j] * before;
-        }
-    }
+    if (k->predictor.known < root_count) k->predictor.known++;
+    for (Int first = 0; first < size; first += BATCH) learn_batch(k, first, size - first < BATCH ? size - first : BATCH);
 }
 
 /* ---- Steps ---- */

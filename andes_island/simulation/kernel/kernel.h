@@ -24,7 +24,6 @@ typedef int64_t Int;
 #define REFACTOR_RATE 0.25
 #define REFACTOR_STEP_CHANGE 0.05
 #define FORECAST_SHARE 0.25
-#define ROUNDING 1e-9
 #define LIMIT_JUMP 0.1
 #define MOVED 1e-6
 #define SAME_STEP 1e-6
@@ -129,8 +128,8 @@ typedef struct {
 /* The guess at the end of a step; see predictor.py. */
 typedef struct {
     double *differences; /* a row of [x, y] for each of the ROOTS */
+    double *expected;    /* the change of [x, y] in the next step */
     Int known;           /* rows that hold a value */
-    Int order;           /* rows that the guess uses */
     double spacing;      /* the step length that they hold for */
 } Predictor;
 
