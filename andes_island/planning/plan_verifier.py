@@ -1,6 +1,6 @@
 """Proves a plan: as it stands, and in every variation that it must survive."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -53,7 +53,6 @@ class PlanVerifier:
     def __init__(self, base: BaseCase, scenario: Scenario) -> None:
         self._base, self._scenario = base, scenario
         self.deadline = Deadline()
-        self.enough: Enough | None = None  # for the run as planned, whose losses are the plan's
         self._verifiers: dict[tuple[BaseCase, float], Verifier] = {}
         distinct: dict[object, Variation] = {}
         for variation in (AS_PLANNED, *scenario.settings.survive):
@@ -64,27 +63,19 @@ class PlanVerifier:
             distinct.setdefault((variant, variation.late, variation.longer), variation)
         self.order = list(distinct.values())
 
-    def prove(self, actions: Sequence[Action], as_planned: Run | None = None) -> Run:
+    def prove(
+        self, actions: Sequence[Action], as_planned: Run | None = None, enough: Enough | None = None
+    ) -> Run:
         """The run as planned if all hold; otherwise the first that fails, with the actions as planned.
 
-        What failed last is tried first, since the next plan is likely to fail there too. The run
-        `as_planned` may be given if it has been made already.
+        The run `as_planned` may be given if it has been made already. Its losses are the plan's, and it is
+        given up once they are `enough`.
         """
         runs = {}
-        for variation in (
-            v
-            for v in list(self.order)
-            if actions or not v.late or v.model_copy(update={"late": 0.0}) not in self.order
-        ):
-            verifier, varied = self._posed(actions, variation)
-            if variation == AS_PLANNED:
-                run = as_planned or verifier.run(varied, enough=self.enough)
-            else:
-                run = verifier.run(varied)
-            run = self._with_its_regions(run)
-            runs[variation] = verifier, run
+        for variation, verifier, run in self._runs(actions, as_planned, enough, is_hasty=False):
             if not run.verdict:
                 return self._failed(run, actions, variation)
+            runs[variation] = verifier, run
         for variation, (verifier, run) in runs.items():
             run = verifier.confirm(run, None if variation == AS_PLANNED else _FIRST_SWINGS)
             if not run.verdict:
@@ -95,6 +86,29 @@ class PlanVerifier:
             return run
         reason = f"{run.verdict.reason}; so it does in {len(runs) - 1} variation(s)"
         return replace(run, verdict=replace(run.verdict, reason=reason))
+
+    def try_out(self, actions: Sequence[Action], enough: Enough | None = None) -> Run:
+        """As `prove`, but a run that fails ends at once, and none is repeated at half the step."""
+        runs = {}
+        for variation, _, run in self._runs(actions, None, enough, is_hasty=True):
+            if not run.verdict:
+                return self._failed(run, actions, variation)
+            runs[variation] = run
+        return runs[AS_PLANNED]
+
+    def _runs(
+        self, actions: Sequence[Action], as_planned: Run | None, enough: Enough | None, is_hasty: bool
+    ) -> Iterator[tuple[Variation, Verifier, Run]]:
+        """What failed last is tried first, since the next plan is likely to fail there too."""
+        for variation in list(self.order):
+            if variation.late and not actions and variation.model_copy(update={"late": 0.0}) in self.order:
+                continue
+            verifier, varied = self._posed(actions, variation)
+            if variation == AS_PLANNED:
+                run = as_planned or verifier.run(varied, enough=enough, is_hasty=is_hasty)
+            else:
+                run = verifier.run(varied, is_hasty=is_hasty)
+            yield variation, verifier, self._with_its_regions(run)
 
     def _with_its_regions(self, run: Run) -> Run:
         """What is left may be stable, but that is no answer if a region of `keep_alive` is not part of it."""

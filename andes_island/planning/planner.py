@@ -24,11 +24,10 @@ from ..scheme import arming
 from ..scheme.closed_loop import Firing
 from ..scheme.definition import Scheme
 from ..scheme.logic import SchemeLogic
-from ..search.candidate import Attempt, Proposal, Steps
+from ..search.candidate import Attempt, Proposal
 from ..search.enclosures import enclosures
 from ..search.estimate import Estimate
 from ..search.loop import Search
-from ..search.loss import NoBetterThan
 from ..search.queue import Queue
 from ..search.scope import Scope
 from ..search.sizing import Step, without_excess
@@ -42,6 +41,7 @@ from .groups import with_measured_groups
 from .lookahead import Lookahead
 from .margins import Margins
 from .own_methods import split_by
+from .plan_simulator import PlanSimulator
 from .plan_verifier import PlanVerifier
 from .search_notes import search_notes
 from .user_plans import GivenPlan, skipped
@@ -177,30 +177,15 @@ def _search(
     settings = scenario.settings
     assert no_action
     given = None if settings.method == "auto" else _named_method(outcome)
-
-    def timed(steps: Steps) -> list[Action]:
-        (first, second), t = steps, scenario.action_time
-        later = (
-            second.actions(first.applied_to(scenario.grid), round(t + settings.operator_delay, 9))
-            if second
-            else []
-        )
-        return [*first.actions(scenario.grid, t), *later]
-
-    def simulate(steps: Steps, enough: NoBetterThan | None) -> Run:
-        tried = search.attempts
-        base.progress(f"Trying plan {len(tried) + 1}; {sum(bool(a.run.verdict) for a in tried)} held so far")
-        prover.deadline = deadline if tried or search.best else Deadline()  # there must be one plan to give
-        prover.enough = enough if settings.protection else None
-        return lookahead.prove(timed(steps), map(timed, search.upcoming()))
-
     pickup = overload_pickups(base.grid, settings.protection) if settings.protection else None
     problem, splitter = scenario.post_fault, outcome.splitter
     scope = Scope(problem, always_split, splitter.asked, given)
-    search = Search(problem, scope, splitter, simulate, no_action, _trusted(base), pickup)
+    has_an_answer = bool(no_action.verdict) and not scope.must_split
     with Lookahead(prover, processes) as lookahead:
+        simulator = PlanSimulator(scenario, prover, lookahead, base.progress, deadline, has_an_answer)
+        search = Search(problem, scope, splitter, simulator, no_action, _trusted(base), pickup)
         best = search.as_it_is(given) if given and not settings.corrects else search.run(minimal)
-    prover.deadline, prover.enough = Deadline(), None
+    prover.deadline = Deadline()
     answer = no_action if no_action.verdict and not (always_split or best.run.verdict) else best.run
     outcome.origin = "no action" if answer is no_action else best.origin
     outcome.attempts, outcome.stopped = search.attempts, search.stopped

@@ -20,32 +20,30 @@ from .cutoff import Cutoff
 from .estimate import Estimate
 from .follow_ups import blame, failures_of, follow_ups, lighter, unavoidable_trips
 from .levers import Levers
+from .logbook import Logbook, OutOfBudgetError
 from .loss import Loss, NoBetterThan
-from .pruning import prune
+from .pruner import Pruner
 from .queue import Queue
 from .scope import Scope
+from .simulator import Simulator
 from .sizing import Step
 from .topologies import NO_CUT, Topologies
 
 
-class _OutOfBudgetError(Exception):
-    pass
-
-
 class Search:
-    """`simulate` gives a run up once it cannot win. `pickup` is each overload relay's, in MVA."""
+    """`pickup` is each overload relay's, in MVA."""
 
     def __init__(
         self,
         problem: PostFaultProblem,
         scope: Scope,
         splitter: Splitter,
-        simulate: Callable[[Steps, NoBetterThan | None], Run],
+        simulator: Simulator,
         no_action: Run,
         trusted: Callable[[Grid], bool],
         pickup: Array | None = None,
     ) -> None:
-        self._problem, self._scope, self._simulate, self._pickup = problem, scope, simulate, pickup
+        self._problem, self._scope, self._simulator, self._pickup = problem, scope, simulator, pickup
         self._loss, self._topologies = Loss.for_problem(problem), Topologies(problem, splitter, scope.islands)
         self._new_queue = partial(Queue, problem, scope.islands, trusted, no_action, pickup, scope.allows)
         self._queue, self._is_widened = self._new_queue(), False
@@ -58,7 +56,8 @@ class Search:
         self._cutoff = Cutoff(
             problem.most_shed_mw, None if scope.must_split or scope.given else self._nothing
         )
-        self.attempts: list[Attempt] = []
+        self._logbook = Logbook(self._loss, problem.settings.budget)
+        self.attempts = self._logbook.attempts
         self.best: Attempt | None = self._nothing if no_action.verdict and not scope.must_split else None
         self.stopped: str | None = None
         self.is_minimal = False
@@ -70,9 +69,8 @@ class Search:
             self._ask_whether_tripping_is_enough()
             self.best = self.best or self._last_resort()
             if self.best and minimal:
-                prune(self.best.steps, self._is_as_good)
-                self.is_minimal = True
-        except _OutOfBudgetError:
+                self._prune(self.best)
+        except OutOfBudgetError:
             pass
         except (OutOfTimeError, KeyboardInterrupt) as error:
             if not (self.attempts or self.best):
@@ -94,7 +92,7 @@ class Search:
         self._best_first()
         for candidate in self._cutoff.postponed():
             if self._is_a_collapse:
-                self._learn(self._try(candidate, candidate.steps))
+                self._learn(self._try(candidate))
         while self._is_a_collapse and self._best_first():
             pass
         self._lighten()
@@ -107,7 +105,7 @@ class Search:
             candidate = None if needs_ideas and without_gain >= tuning.PATIENCE else self._next()
             if candidate:
                 before = self.best.loss if self.best else np.inf
-                self._learn(self._try(candidate, candidate.steps))
+                self._learn(self._try(candidate))
                 a_gain = (1 - tuning.RESOLUTION) * before - tuning.PATIENCE * tuning.LINE_WEIGHT
                 without_gain = 0 if self.best and self.best.loss < a_gain else without_gain + 1
             elif needs_ideas:
@@ -133,7 +131,7 @@ class Search:
                 for each in self._topologies.tripping(source, run)
             )
             if (candidate := queue.pop(np.inf)) and candidate.steps[0].switching not in tried:
-                self._try(candidate, candidate.steps)
+                self._try(candidate)
 
     def _learn(self, attempt: Attempt) -> None:
         self._queue.experience.note_cascade(attempt.candidate, attempt.run)
@@ -162,33 +160,33 @@ class Search:
         for _ in range(steps):
             if not (self.best and (candidate := lighter(self.best, self.attempts))):
                 return
-            self._try(candidate, candidate.steps)
+            self._try(candidate)
 
-    def _try(self, candidate: Candidate, steps: Steps, may_tie: bool = False) -> Attempt:
-        if len(self.attempts) >= self._problem.settings.budget:
-            raise _OutOfBudgetError
-        self._forget_the_losers()
-        counts = not self._scope.must_split or self._scope.splits(steps[0]) or may_tie
+    def _try(self, candidate: Candidate) -> Attempt:
+        self._logbook.make_room(self._answer())
+        steps = candidate.steps
+        counts = not self._scope.must_split or self._scope.splits(steps[0])
         rival = self.best if counts else None
-        to_beat = rival.loss + may_tie * 1e-3 if rival else np.inf
-        enough = to_beat if may_tie else self._cutoff.for_now(rival)
-        run = self._simulate(steps, NoBetterThan(enough, self._loss) if enough < np.inf else None)
-        self.attempts.append(attempt := Attempt(candidate, steps, run, self._loss.of(run.journal)))
+        cutoff = self._cutoff.for_now(rival)
+        enough = NoBetterThan(cutoff, self._loss) if cutoff < np.inf else None
+        run = self._simulator.prove(steps, enough, self._upcoming())
+        attempt = self._logbook.enter(candidate, steps, run)
         self._cutoff.note(attempt, rival)
-        if run.verdict and counts and attempt.loss < to_beat:
+        if attempt.run.verdict and counts and (not rival or attempt.loss < rival.loss):
             self.best = attempt
         return attempt
 
-    def _forget_the_losers(self) -> None:
-        """What they teach has been learned by now, and their traces would fill the memory."""
-        answer = self._answer()
-        for k, attempt in enumerate(self.attempts):
-            if attempt is not answer and len(attempt.run.traces.t) > 1:
-                self.attempts[k] = replace(attempt, run=attempt.run.in_brief())
+    def _prune(self, winner: Attempt) -> None:
+        pruner = Pruner(winner, self._simulator, self._logbook, self._scope, self._loss)
+        try:
+            pruner.run()
+        finally:
+            self.best = pruner.best
+        self.is_minimal = True
 
     def as_it_is(self, given: Proposal) -> Attempt:
         candidate = Candidate(given, Step(Levers(Estimate(self._problem, given.topology))))
-        return self._try(candidate, candidate.steps)
+        return self._try(candidate)
 
     def _next(self) -> Candidate | None:
         def wanted(candidate: Candidate) -> bool:
@@ -201,19 +199,10 @@ class Search:
 
         return self._queue.pop(self.best.loss if self.best else np.inf, wanted)
 
-    def upcoming(self) -> Iterator[Steps]:
+    def _upcoming(self) -> Iterator[Steps]:
         """What would be tried next if nothing were learned. This uses the queue up."""
         while candidate := self._next():
             yield candidate.steps
-
-    def _is_as_good(self, steps: Steps) -> bool:
-        """Whether the best plan can do with only those actions. If so, they become the best plan."""
-        assert self.best
-        if any(attempt.steps == steps for attempt in (self._nothing, *self.attempts)):
-            return False
-        if not self._scope.allows_pruning(self.best, steps[0]):
-            return False
-        return self._try(self.best.candidate, steps, may_tie=True) is self.best
 
     def _last_resort(self) -> Attempt | None:
         return None if self._scope.islands or self._problem.regions else self.without_a_split()

@@ -40,6 +40,7 @@ class Pursuit:
     enough: Enough | None = None
     late: float = math.inf  # s, from which an operator could have prevented a trip
     to_its_end: bool = False  # even once it has failed, since relays may still take load
+    is_hasty: bool = False  # it is enough to know that it fails, and not by how much
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,14 +143,14 @@ class Follower:
         slipped_at, linger = judge.slipped_at(loop.standing), self.pursuit.linger
         if min(loop.next_event, loop.next_order) <= loop.t + TO_CLEAR:  # that may clear the failure
             linger = max(linger, TO_CLEAR)
+        more = 0 if self.pursuit.is_hasty else _AFTER_SLIP if slipped_at < math.inf else _AFTER_OTHER_FAILURE
         if judge.has_failed_otherwise(loop.standing):
-            more = _AFTER_SLIP if slipped_at < math.inf else _AFTER_OTHER_FAILURE
             return min(self._give_up, loop.t + max(more, linger))
         if slipped_at == math.inf:
             return math.inf
         if self._trial.guarded:
             return max(loop.standing.period.disturbed, slipped_at) + FOR_RELAYS_TO_CLEAR
-        return min(self._give_up, loop.t + max(_AFTER_SLIP, linger))
+        return min(self._give_up, loop.t + max(more, linger))
 
     def _steps_to_next_look(self, pace: Pace | None) -> int:
         """Most failures come early, so the looks grow rarer; faster on a small grid, where they cost more."""

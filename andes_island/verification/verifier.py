@@ -63,6 +63,7 @@ class Verifier:
         watchers: Sequence[Controller[Any]] = (),
         linger: float = 0.0,
         enough: Enough | None = None,
+        is_hasty: bool = False,
     ) -> Run:
         """Simulate `actions`, or with none the disturbance alone.
 
@@ -70,8 +71,9 @@ class Verifier:
         `watchers` are in `Run.seen`. The rest is as in `Pursuit`.
         """
         first, controllers = self._first(actions), [*watchers, Timetable(actions, self.timeline.intact)]
-        to_its_end = self._trial.guarded and settle and enough is None
-        pursuit = Pursuit(self.deadline, linger, enough, first + self._settings.operator_delay, to_its_end)
+        to_its_end = self._trial.guarded and settle and enough is None and not is_hasty
+        late = first + self._settings.operator_delay
+        pursuit = Pursuit(self.deadline, linger, enough, late, to_its_end, is_hasty)
         run = self._run(controllers, actions, first, pursuit, step, horizon, settle)
         return replace(run, seen=run.seen[:-1])
 

@@ -7,7 +7,7 @@ import pytest
 
 from andes_island.domain.settings import Settings
 from andes_island.planning import planner
-from andes_island.planning.plan_verifier import PlanVerifier
+from andes_island.planning.lookahead import Question
 from andes_island.report.result_data import result_data
 
 FAULT = {"fault": "14@0.1:0.4:0.002", "trip": "Line_8@0.4", "budget": 8}
@@ -16,9 +16,9 @@ FAULT = {"fault": "14@0.1:0.4:0.002", "trip": "Line_8@0.4", "budget": 8}
 @pytest.fixture
 def proved_here(monkeypatch):
     """A fork adds only to its own copy."""
-    plans, prove = [], PlanVerifier.prove
+    plans, put_to = [], Question.put_to
     monkeypatch.setattr(
-        PlanVerifier, "prove", lambda prover, actions: plans.append(actions) or prove(prover, actions)
+        Question, "put_to", lambda asked, prover: plans.append(asked) or put_to(asked, prover)
     )
     return plans
 
@@ -42,11 +42,11 @@ def test_the_margins_are_the_same_for_any_number_of_processes(base_of):
 
 
 def test_a_process_that_dies_costs_only_time(base_of, monkeypatch):
-    base, search, prove = base_of("ieee39_full"), os.getpid(), PlanVerifier.prove
+    base, search, put_to = base_of("ieee39_full"), os.getpid(), Question.put_to
     scenario = base.scenario(Settings(**FAULT))
     expected = result_data(planner.run(base, scenario))
     monkeypatch.setattr(
-        PlanVerifier, "prove", lambda *args: prove(*args) if os.getpid() == search else os._exit(9)
+        Question, "put_to", lambda *args: put_to(*args) if os.getpid() == search else os._exit(9)
     )
     assert result_data(planner.run(base, scenario, processes=2)) == expected
 

@@ -145,9 +145,9 @@ def test_a_search_out_of_time_gives_its_best_so_far():
 def test_an_interrupt_keeps_what_was_found(cli, monkeypatch):
     prove, calls = PlanVerifier.prove, iter([True])
 
-    def interrupted(prover, actions):
+    def interrupted(*arguments, **options):
         if next(calls, False):
-            return prove(prover, actions)
+            return prove(*arguments, **options)
         raise KeyboardInterrupt
 
     monkeypatch.setattr(PlanVerifier, "prove", interrupted)

@@ -69,7 +69,7 @@ def test_no_single_action_of_a_pruned_plan_can_go_whatever_holds(lines, units, l
     whole = ActionSet(lines, units), ActionSet(blocked_taps=later)
     holds = {}
 
-    def is_as_good(steps):
+    def is_as_good(steps, upcoming=()):
         return holds.setdefault(tuple(step.key() for step in steps), chance.random() < 0.3)
 
     first, second = prune(whole, is_as_good)
@@ -82,7 +82,7 @@ def test_no_single_action_of_a_pruned_plan_can_go_whatever_holds(lines, units, l
 
 def test_a_cut_that_needs_all_its_lines_costs_one_run_for_each():
     tried = []
-    prune((ActionSet(frozenset(range(30))), ActionSet()), tried.append)
+    prune((ActionSet(frozenset(range(30))), ActionSet()), lambda steps, upcoming: tried.append(steps))
     assert len(tried) == 31
 
 
