@@ -6,6 +6,7 @@ The blind search starts from what the search tried first, and knows nothing of w
 import random
 from dataclasses import replace
 from functools import partial
+from itertools import count, islice
 
 import numpy as np
 from collapses import each
@@ -89,13 +90,20 @@ def _both(job):
     return ours, theirs
 
 
+def _needing_shedding(options):
+    """The grids have too few for one draw, so further draws follow. Each comes with what the search found."""
+    seen = set()
+    for seed in count(SEED):
+        for files, faults in drawn(options.sized(DRAWN, TOY), seed=seed, delay=DELAY).items():
+            base, new = base_of(*files), [events for events in faults if (files, *events) not in seen]
+            seen.update((files, *events) for events in new)
+            found = zip(new, each(partial(_searched, base), new), strict=True)
+            yield from ((base, events, ours) for events, ours in found if ours[0] > 0 or options.toy)
+
+
 def against_the_search(options):
-    jobs, counts = [], {name: count * options.count(FAULTS) // FAULTS for name, count in DRAWN.items()}
-    for files, faults in drawn(options.sized(counts, TOY), seed=SEED, delay=DELAY).items():
-        base = base_of(*files)
-        found = zip(faults, each(partial(_searched, base), faults), strict=True)
-        jobs += [(base, events, ours) for events, ours in found if ours[0] > 0 or options.toy]
-    ours, theirs = np.transpose(each(_both, jobs[:FAULTS]))
+    jobs = list(islice(_needing_shedding(options), options.count(FAULTS)))
+    ours, theirs = np.transpose(each(_both, jobs))
     both = np.isfinite(ours) & np.isfinite(theirs)
     row = {
         "Faults that need shedding": len(ours),

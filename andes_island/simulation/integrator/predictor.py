@@ -10,6 +10,9 @@ from ...domain.types import Array
 ROOTS = (1, -1, 1, 1, 1, 1, 1)
 SAME_STEP = 1e-6  # relative difference up to which steps count as equally long
 SHORTEST_GUIDE = 0.002  # s; a shorter step may hold the jump of a switching, and shows no rate
+# A variable that no sum foresaw this closely is guessed to stay. A wild guess for an exciter that bounces
+# between its limits keeps it bouncing, at several factorisations a step.
+ERRATIC = 0.1
 
 
 class Predictor:
@@ -43,5 +46,6 @@ class Predictor:
         for root, before in zip(ROOTS[:-1], self._differences, strict=False):
             differences.append(differences[-1] - root * before)
         sums = np.cumsum(np.transpose(differences) * ROOTS[: len(differences)], axis=1)
-        smallest = np.abs(differences).argmin(axis=0)
-        self._differences, self._expected = differences, sums[np.arange(len(change)), smallest]
+        sizes = np.abs(differences)
+        best = sums[np.arange(len(change)), sizes.argmin(axis=0)]
+        self._differences, self._expected = differences, np.where(sizes.min(axis=0) > ERRATIC, 0, best)

@@ -299,6 +299,7 @@ static void learn_batch(Kernel *k, Int first, Int count) {
             difference[i] = now;
         }
     }
+    EACH(i, count) expected[i] = least[i] > ERRATIC ? 0 : expected[i];
 }
 
 static void learn(Kernel *k) {

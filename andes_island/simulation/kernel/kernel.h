@@ -28,6 +28,7 @@ typedef int64_t Int;
 #define MOVED 1e-6
 #define SAME_STEP 1e-6
 #define SHORTEST_GUIDE 0.002
+#define ERRATIC 0.1
 #define SHORTEST_STEP 2e-5
 #define COLLAPSE_WINDOW 0.25
 #define BATCH 64
