@@ -26,9 +26,14 @@ class Experience:
         self._futile: dict[str | None, float] = defaultdict(float)  # that of each family of plans
 
     def note_failure(self, candidate: Candidate, run: Run, blame: float) -> None:
-        """Machines that have parted are likely to part again, and an island that has failed to fail again."""
+        """Machines that have parted are likely to part again, and an island that has failed to fail again.
+
+        A cut also loses a little with each failure, however promising, or its descendants take every turn.
+        """
         self._slips.update(run.parted_pairs())
         estimate = candidate.first.estimate
+        if cut := estimate.topology.open:
+            self._in_doubt[cut] += tuning.RETRY / 4
         for island in failed_islands(estimate.grid, run):
             self._failures[estimate.signatures[island]] += blame
             if not candidate.second:

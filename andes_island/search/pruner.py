@@ -4,6 +4,7 @@ Most plans with an action left out fail at once, and of those that hold only the
 only tried out, and the last is proved. If that proof fails, the pruning is repeated with a proof for each.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -16,7 +17,6 @@ from .pruning import prune
 from .scope import Scope
 from .simulator import Simulator
 
-_TIE = 1e-3  # MW, to which losses are rounded
 _UNPROVED = Verdict("inconclusive", "it holds at the stated time step, and was not repeated at half of it")
 
 
@@ -44,7 +44,7 @@ class Pruner:
         if not self._is_in_question(steps):
             return False
         self._logbook.make_room(self.best)
-        enough = NoBetterThan(self._smallest.loss + _TIE, self._loss)
+        enough = NoBetterThan(math.nextafter(self._smallest.loss, math.inf), self._loss)  # a tie wins
         run = self._simulator.try_out(steps, enough, filter(self._is_in_question, upcoming))
         entry = replace(run, verdict=_UNPROVED) if run.verdict else run
         attempt = replace(self._logbook.enter(self.best.candidate, steps, entry), run=run)
