@@ -50,6 +50,9 @@ LINEAR_STEP = 0.01  # below this, the polar and the rectangular form agree
 REFACTOR_RATE = 0.25  # a rate of convergence at which factorising again pays
 REFACTOR_STEP_CHANGE = 0.05  # and a change in h, as a share of it
 FORECAST_SHARE = 0.25  # of the tolerance; if the next correction is forecast below that, it is not made
+# A correction below this share of its value counts as none. A filter with no time constants has idle states.
+# They are derivatives of its input, and reach 1e17 in the short steps around an event.
+ROUNDING = 1e-9
 
 
 class NewtonMode(IntEnum):
@@ -127,12 +130,10 @@ class _Solver:
         change, angle, magnitude = self.matrix.solve(mismatch), self.matrix.angle, self.matrix.magnitude
         change[held] = 0
         change[magnitude] /= state[magnitude]  # so that a slide towards V = 0 never looks like convergence
-        # Above 1 the tolerance is relative: the idle states of a filter reach 1e17 around an event.
-        sizes = np.abs(change) / np.maximum(np.abs(state), 1)
-        buses = slice(angle[0], magnitude[-1] + 1)
-        sizes[buses] = np.abs(change[buses])  # but an island's angles grow only because it turns
-        self.worst = int(sizes.argmax())
-        return change, _Size(sizes.max(), sizes[buses].max())
+        sizes = np.abs(change)  # not relative: an overshoot of Q must show, or a stale matrix feigns a root
+        counted = np.where(sizes <= ROUNDING * np.abs(state), 0, sizes)
+        self.worst = int(counted.argmax())
+        return change, _Size(counted.max(), sizes[angle[0] : magnitude[-1] + 1].max())
 
     def _apply(self, state: Array, change: Array, size: _Size, start: Array) -> None:
         angle, magnitude = self.matrix.angle, self.matrix.magnitude

@@ -43,10 +43,10 @@ static double largest(const double *values, Int count) {
     return as_magnitude(larger(larger(most[0], most[1]), larger(most[2], most[3])));
 }
 
-/* The same for changes, each as a share of its value where that is above 1. */
+/* The same, among the changes that are more than the rounding of their values. */
 static double largest_change(const double *changes, const double *values, Int count) {
     Int most = 0;
-    EACH(i, count) most = larger(most, magnitude_bits(changes[i] / (fabs(values[i]) > 1 ? values[i] : 1)));
+    EACH(i, count) most = larger(most, magnitude_bits(fabs(changes[i]) <= ROUNDING * fabs(values[i]) ? 0 : changes[i]));
     return as_magnitude(most);
 }
 
@@ -191,8 +191,7 @@ static Size solve(Kernel *k) {
     lu_solve(factors_in_use(&k->matrix), k->newton.mismatch, change);
     EACH(bus, e->buses) change[magnitudes + bus] /= k->newton.state[magnitudes + bus];
     zero_where_held(k, change);
-    const double buses = largest(change + e->states, 2 * e->buses);
-    return (Size){fmax(buses, largest_change(change, k->newton.state, e->size)), buses};
+    return (Size){largest_change(change, k->newton.state, e->size), largest(change + e->states, 2 * e->buses)};
 }
 
 /* By the old factors, unless they are to be refreshed or give a correction that cannot be trusted. */

@@ -24,6 +24,7 @@ typedef int64_t Int;
 #define REFACTOR_RATE 0.25
 #define REFACTOR_STEP_CHANGE 0.05
 #define FORECAST_SHARE 0.25
+#define ROUNDING 1e-9
 #define LIMIT_JUMP 0.1
 #define MOVED 1e-6
 #define SAME_STEP 1e-6
