@@ -9,7 +9,7 @@ Status = Literal["stable", "unstable", "inconclusive"]
 
 # Raise it with every change that could turn a stored verdict into another. Studies then run their old results
 # again.
-LOGIC_VERSION = 6
+LOGIC_VERSION = 7
 COLLAPSE = "voltage collapse"
 
 _UNITS = {

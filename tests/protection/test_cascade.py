@@ -171,18 +171,18 @@ def test_a_study_of_cascades_reads_its_settings_beside_its_file():
     assert table["outcome"].tolist() == ["cascade", "stable alone"] and table["load_lost_no_action_mw"][0] > 0
 
 
-def beside_an_ideal_source(raw, dyr, mw, ideal=True, **settings):
-    """A unit with no model hangs on bus 3 by 1 pu, which passes no power while that bus is faulted."""
+def beside_an_ideal_source(raw, dyr, mw, ideal=True, x=1.0, xf=0.0005, **settings):
+    """A unit with no model hangs on bus 3 by `x` pu, which passes no power while that bus is faulted."""
     for section, record in (
         ("BUS", "7,'SMALL',230.0,2,1,1,1,1.0,0.0"),
         ("GENERATOR", f"7,'1 ',{mw},0,150,-150,1.0,0,20.0,0,0.25,0,0,1,1,100,18,0"),
-        ("BRANCH", "3,7,'1 ',0,1.0,0,0,0,0,0,0,0,0,1"),
+        ("BRANCH", f"3,7,'1 ',0,{x},0,0,0,0,0,0,0,0,1"),
     ):
         raw = raw.replace(f"0 / END OF {section} DATA", f"{record}\n0 / END OF {section} DATA")
     Path("c.raw").write_text(raw)
     Path("c.dyr").write_text(dyr)
     base = BaseCase(load(Path("c.raw"), Path("c.dyr")).without(*["BAREGEN"] * ideal))
-    return base.verifier(base.scenario(Settings(fault="3@0.1:0.15:0.0005", **settings))).run([])
+    return base.verifier(base.scenario(Settings(fault=f"3@0.1:0.15:{xf}", **settings))).run([])
 
 
 def test_the_stand_in_for_a_unit_with_no_record_always_has_a_solution(raw, dyr):
@@ -204,6 +204,17 @@ def test_a_small_ideal_source_with_no_solution_is_taken_out_and_named(raw, dyr):
 def test_without_relays_or_for_a_larger_one_there_is_no_answer_but_its_cause(raw, dyr, mw, settings):
     verdict = beside_an_ideal_source(raw, dyr, mw, **settings).verdict
     assert verdict.status == "inconclusive" and "bus 7#1 nearby is an ideal source" in verdict.reason
+
+
+@pytest.mark.parametrize(
+    ("mw", "x", "xf"),
+    [(14.04, 0.98, 0.000564), (4.67, 0.35, 0.000312), (0.9, 0.64, 0.000367), (3.58, 0.97, 4e-5)],
+)
+def test_no_step_is_taken_in_which_a_line_carries_more_than_it_can(raw, dyr, mw, x, xf):
+    """Newton's method once came to rest on each of these, although P = V1 V2 sin(angle) / x has no root."""
+    run = beside_an_ideal_source(raw, dyr, mw, x=x, xf=xf)
+    assert run.verdict.status == "inconclusive"
+    assert (run.traces.voltage[:, 2] * run.traces.voltage[:, 6] / x >= mw / 100).all()
 
 
 def test_no_plan_is_given_that_loses_more_than_doing_nothing(rated):

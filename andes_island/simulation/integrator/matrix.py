@@ -40,6 +40,9 @@ class IterationMatrix(Pattern):
         self._ordering = klu.symbolic(self._matrix)
         self._right = matrix(0.0, (size, 1))
         self._solution = np.asarray(self._right)[:, 0]
+        # Whether a bus's mismatch outweighed its own entry. Such factors shrink that bus's correction, so a
+        # small one is no sign of a solution. They serve only once.
+        self.is_distorted = False
 
     def factorise(
         self, jacobian: Array, h: float, state: Array, mismatch: Array, held: Array, polar: bool
@@ -48,6 +51,8 @@ class IterationMatrix(Pattern):
         values: Array = np.bincount(self.slots, jacobian, minlength=len(self.rows))
         values[self._differential] *= -h / 2
         values[self.diagonal[: self._dae.n]] += self._dae.Tf
+        outweighs = np.abs(mismatch[self.magnitude]) > np.abs(values[self.diagonal[self.angle]])
+        self.is_distorted = not polar and bool(outweighs.any())
         if not polar:
             self._use_current_mismatch(
                 values, mismatch[self.angle], mismatch[self.magnitude], state[self.magnitude]

@@ -94,7 +94,7 @@ class _Solver:
                 return None
             chattering = iteration >= CHATTER_ITERATION and float(change @ last_change) < 0
             self._apply(state, change / 2 if chattering else change, size, start)
-            if self._has_converged(size, last_size, chattering):
+            if self._has_converged(size, last_size, chattering and not self.matrix.is_distorted):
                 return state, self._rates(state, step, held)
             refresh = size.buses > MAX_VOLTAGE_STEP or size.all / last_size > REFACTOR_RATE
             last_size, last_change = size.all, change
@@ -113,7 +113,7 @@ class _Solver:
         self, state: Array, mismatch: Array, held: Array, h: float, refresh: bool, last_size: float
     ) -> tuple[Array, _Size]:
         """By the old factors, unless they are to be refreshed or give a correction that cannot be trusted."""
-        if not refresh:
+        if not (refresh or self.matrix.is_distorted):
             change, size = self._back_substitute(state, mismatch, held)
             if size.all < last_size and size.buses < STALE_MATRIX_STEP:
                 return change, size
@@ -130,7 +130,7 @@ class _Solver:
         change, angle, magnitude = self.matrix.solve(mismatch), self.matrix.angle, self.matrix.magnitude
         change[held] = 0
         change[magnitude] /= state[magnitude]  # so that a slide towards V = 0 never looks like convergence
-        sizes = np.abs(change)  # not relative: an overshoot of Q must show, or a stale matrix feigns a root
+        sizes = np.abs(change)
         counted = np.where(sizes <= ROUNDING * np.abs(state), 0, sizes)
         self.worst = int(counted.argmax())
         return change, _Size(counted.max(), sizes[angle[0] : magnitude[-1] + 1].max())

@@ -122,6 +122,7 @@ static void use_current_mismatch(Kernel *k) {
         const Int angle = e->states + bus, magnitude = angle + e->buses;
         const double p = k->newton.mismatch[angle], q = k->newton.mismatch[magnitude];
         const double v = k->newton.state[magnitude];
+        m->distorted |= fabs(q) > fabs(m->values[m->diagonal[angle]]);
         m->values[m->diagonal[angle]] += q;
         m->values[m->dp_dv[bus]] -= p / v;
         m->values[m->dq_dtheta[bus]] -= p;
@@ -148,6 +149,7 @@ static int assemble(Kernel *k, double h) {
     EACH(entry, m->python_count) m->values[m->python_slots[entry]] += m->python_entries[entry];
     EACH(slot, m->starts[e->states]) m->values[slot] *= -h / 2;
     EACH(i, e->states) m->values[m->diagonal[i]] += e->time[i];
+    m->distorted = 0;
     if (k->newton.mode != POLAR) use_current_mismatch(k);
     isolate_held_rows(k);
     return 1;
@@ -196,7 +198,7 @@ static Size solve(Kernel *k) {
 
 /* By the old factors, unless they are to be refreshed or give a correction that cannot be trusted. */
 static Size find_change(Kernel *k, double h, int refresh, double last_size) {
-    if (!refresh) {
+    if (!refresh && !k->matrix.distorted) {
         const Size size = solve(k);
         if (size.all < last_size && size.buses < STALE_MATRIX_STEP) return size;
     }
@@ -253,7 +255,7 @@ static int iterate(Kernel *k, double h) {
         if (!isfinite(size.all)) return 0;
         const int chattering = is_chattering(k, iteration);
         apply_change(k, size, chattering);
-        if (has_converged(n->tolerance, size, last_size, chattering)) return 1;
+        if (has_converged(n->tolerance, size, last_size, chattering && !k->matrix.distorted)) return 1;
         refresh = size.buses > MAX_VOLTAGE_STEP || size.all / last_size > REFACTOR_RATE;
         last_size = size.all;
         if (iteration >= CHATTER_ITERATION - 1) COPY(n->last_change, n->change, e->size);

@@ -106,6 +106,7 @@ typedef struct {
     Int *dp_dv;            /* for each bus, the slot of its P by its own magnitude */
     Int *dq_dtheta;        /* and that of its Q by its own angle */
     double factorised_for; /* the step length that the factors hold for; 0 if there are none */
+    Int distorted;         /* whether a bus's mismatch outweighed its own entry; see matrix.py */
     Int afresh;            /* whether to go back to the usual pivots, so that no run depends on those before it */
     void *usual;           /* Factors with the pivots that were chosen first */
     void *special;         /* Factors with others, if this run has needed them */
