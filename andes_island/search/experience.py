@@ -23,17 +23,15 @@ class Experience:
         self._slips: Counter[tuple[int, int]] = Counter()  # how often each two machines have parted
         self._failures: dict[int, float] = defaultdict(float)  # the penalty of each island, by its signature
         self._in_doubt: dict[frozenset[int], float] = defaultdict(float)  # that of each cut
+        self._tries: Counter[frozenset[int]] = Counter()  # how often each cut has failed
         self._futile: dict[str | None, float] = defaultdict(float)  # that of each family of plans
 
     def note_failure(self, candidate: Candidate, run: Run, blame: float) -> None:
-        """Machines that have parted are likely to part again, and an island that has failed to fail again.
-
-        A cut also loses a little with each failure, however promising, or its descendants take every turn.
-        """
+        """Machines that have parted are likely to part again, and an island that has failed to fail again."""
         self._slips.update(run.parted_pairs())
         estimate = candidate.first.estimate
         if cut := estimate.topology.open:
-            self._in_doubt[cut] += tuning.RETRY / 4
+            self._tries[cut] += 1
         for island in failed_islands(estimate.grid, run):
             self._failures[estimate.signatures[island]] += blame
             if not candidate.second:
@@ -52,9 +50,12 @@ class Experience:
             self._futile[self._family(candidate)] += tuning.SETBACK * min(max(share, 0), 1)
 
     def penalty(self, candidate: Candidate, to_beat: float) -> float:
-        """A second step is credited with what its first has been seen to save."""
-        estimate = candidate.first.estimate
-        doubt = self._in_doubt[estimate.topology.open]
+        """A second step is credited with what its first has been seen to save.
+
+        Once some plan holds, a cut that keeps failing gives way to others. Until then it pays to persist.
+        """
+        estimate, cut = candidate.first.estimate, candidate.first.estimate.topology.open
+        doubt = self._in_doubt[cut] + tuning.RETRY / 4 * self._tries[cut] * (to_beat < math.inf)
         if candidate.second:
             saved = max(min(to_beat, self._alone_mw) - candidate.sunk_mw, 0) * any(
                 estimate.topology.switching
